@@ -1,0 +1,57 @@
+"""Stochastic vector quantisers, after S. P. Luttrell (arXiv:1012.3705)."""
+
+from importlib import import_module
+from typing import Any
+
+from svqlib import data, diagnostics, experiments, optimal
+from svqlib.backend import Backend, BackendError
+from svqlib.coding import decode, sample_codes
+from svqlib.derivatives import Gradient, gradients
+from svqlib.diagnostics import diagnose
+from svqlib.ensemble import initial_stages, replicates, train_seeds
+from svqlib.model import Link, Stage, bound_terms, distortions, objective, posteriors
+from svqlib.training import History, Run, train
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "SVQ",
+    "Backend",
+    "BackendError",
+    "Gradient",
+    "History",
+    "Link",
+    "Run",
+    "Stage",
+    "bound_terms",
+    "data",
+    "decode",
+    "diagnose",
+    "diagnostics",
+    "distortions",
+    "experiments",
+    "gradients",
+    "initial_stages",
+    "load",
+    "objective",
+    "optimal",
+    "posteriors",
+    "read_table",
+    "replicates",
+    "sample_codes",
+    "sweep",
+    "theory",
+    "train",
+    "train_seeds",
+]
+
+# These bring in SciPy, scikit-learn or pandas, so they are imported on first use.
+_LAZY = {"SVQ": "estimator", "load": "estimator", "sweep": "sweeps", "read_table": "tables"}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "theory":
+        return import_module("svqlib.theory")
+    if name in _LAZY:
+        return getattr(import_module(f"svqlib.{_LAZY[name]}"), name)
+    raise AttributeError(f"module 'svqlib' has no attribute {name!r}")

@@ -1,0 +1,71 @@
+"""Where arrays live: NumPy on the host, or CuPy on a GPU."""
+
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import array_api_compat
+import numpy as np
+
+from svqlib import checks
+
+Array: TypeAlias = Any  # an array of any library that follows the array API standard
+
+
+class BackendError(RuntimeError):
+    """The backend that was asked for cannot run here."""
+
+
+@dataclass(frozen=True)
+class Backend:
+    """An array namespace, and the device on which it puts new arrays."""
+
+    xp: Any
+    device: Any = None
+
+    def put(self, values: np.ndarray) -> Array:
+        """Move a host array to the device."""
+        return self.xp.asarray(values, device=self.device)
+
+
+def get_backend(backend: str | Backend) -> Backend:
+    """Resolve ``"numpy"`` or ``"cupy"``. A GPU that is missing is an error, never a fallback."""
+    if isinstance(backend, Backend):
+        return backend
+    if checks.choice("backend", backend, ("numpy", "cupy")) == "numpy":
+        return Backend(np)
+    try:
+        import cupy
+    except ImportError as error:
+        raise BackendError(
+            "backend 'cupy' needs CuPy, which could not be imported. Install svqlib's extra for "
+            'your CUDA version (in a clone: pip install ".[cuda12]" or ".[cuda13]"), '
+            "or use backend 'numpy'."
+        ) from error
+    try:
+        if cupy.cuda.runtime.getDeviceCount() == 0:
+            raise RuntimeError("no device")
+    except RuntimeError as error:
+        raise BackendError(
+            f"backend 'cupy' found CuPy but no usable GPU ({error}). Check that nvidia-smi lists "
+            "a device and that its CUDA version matches CuPy's, or use backend 'numpy'."
+        ) from error
+    return backend_of(cupy.empty(0))
+
+
+def namespace(array: Array) -> Any:
+    """The array API namespace of `array`. NumPy is its own, which spares a wrapper per call."""
+    return np if isinstance(array, np.ndarray) else array_api_compat.array_namespace(array)
+
+
+def backend_of(array: Array) -> Backend:
+    """The backend that holds `array`."""
+    return Backend(namespace(array), array.device)
+
+
+def to_host(array: Array) -> np.ndarray:
+    """Copy an array to NumPy. This is the one place where svqlib waits for a device."""
+    if isinstance(array, np.ndarray | np.generic):
+        return np.array(array)
+    if array_api_compat.is_cupy_array(array):
+        return array.get()
+    return np.array(np.from_dlpack(array, device="cpu"))

@@ -1,0 +1,59 @@
+"""Checks on single values. Each returns the value it accepted or names the one at fault."""
+
+import difflib
+import math
+from collections.abc import Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+
+def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
+    """Accept an integer from `least` to `most`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+        raise ValueError(f"{name} must be a whole number {span}, not {value!r}")
+    return int(value)
+
+
+def real(name: str, value: Any, least: float = 0.0, *, strict: bool = False) -> float:
+    """Accept a finite number of at least `least`, or above it if `strict`."""
+    if not isinstance(value, bool) and isinstance(value, Real):
+        number = float(value)
+        if math.isfinite(number) and (number > least if strict else number >= least):
+            return number
+    bound = "above" if strict else "of at least"
+    raise ValueError(f"{name} must be a finite number {bound} {least:g}, not {value!r}")
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> str:
+    """Accept one of `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}")
+    return value
+
+
+def is_list(value: Any) -> bool:
+    """Whether `value` is a list of values, as opposed to one."""
+    return isinstance(value, list | tuple | range) or (
+        isinstance(value, np.ndarray) and value.ndim > 0
+    )
+
+
+def per_stage(name: str, value: Any, n_stages: int) -> list[Any]:
+    """Repeat a single value for every stage, or accept a list with one entry a stage."""
+    if not is_list(value):
+        return [value] * n_stages
+    if len(value) != n_stages:
+        raise ValueError(f"{name} needs one entry for each of {n_stages} stage(s), not {value!r}")
+    return list(value)
+
+
+def known(kind: str, names: Iterable[str], options: Collection[str]) -> None:
+    """Refuse any name that is not among `options`, and suggest the nearest."""
+    for name in names:
+        if name not in options:
+            near = difflib.get_close_matches(str(name), options, n=1)
+            hint = f"Did you mean {near[0]!r}? " if near else ""
+            raise ValueError(f"unknown {kind} {name!r}. {hint}Known: {', '.join(sorted(options))}")

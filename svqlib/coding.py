@@ -1,0 +1,46 @@
+"""From a posterior to n code indices, and from indices back to a vector. These run on the host."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from svqlib import checks
+
+
+def index_type(n_codes: int) -> np.dtype:
+    """The smallest unsigned integer type that holds every index."""
+    return np.min_scalar_type(n_codes - 1)
+
+
+def sample_codes(posterior: ArrayLike, n_draws: int, rng: np.random.Generator) -> np.ndarray:
+    """Draw n independent indices from each row of `posterior`: ``(rows, M)`` to ``(rows, n)``."""
+    p = np.asarray(posterior)
+    if p.ndim != 2 or p.size == 0 or not p.min() >= 0:
+        raise ValueError("posterior must be a (rows, M) array of probabilities")
+    n_rows, n_codes = p.shape
+    cumulative = np.cumsum(p, axis=1, dtype=np.float64)
+    if not np.allclose(cumulative[:, -1], 1, atol=1e-3):
+        raise ValueError("each row of posterior must sum to 1")
+    level = rng.random((n_rows, checks.whole("n_draws", n_draws))) * cumulative[:, -1:]
+    # Bisect all rows at once for the number of cumulative sums at or below each level.
+    flat, start = cumulative.ravel(), np.arange(n_rows)[:, None] * n_codes
+    codes = np.zeros(level.shape, dtype=np.intp)
+    for bit in reversed(range((n_codes - 1).bit_length())):
+        probe = np.minimum(codes + (1 << bit), n_codes) - 1
+        codes += (flat.take(start + probe) <= level) << bit
+    return codes.astype(index_type(n_codes))
+
+
+def decode(codes: ArrayLike, codebook: np.ndarray) -> np.ndarray:
+    """Average the code vectors that each row of `codes` names: ``(rows, n)`` to ``(rows, d)``."""
+    indices = np.asarray(codes)
+    if indices.ndim != 2 or indices.size == 0 or indices.dtype.kind not in "iu":
+        raise ValueError(
+            f"codes must be a (rows, n) array of integers, not {indices.dtype} {indices.shape}"
+        )
+    if indices.min() < 0 or indices.max() >= len(codebook):
+        bad = indices.min() if indices.min() < 0 else indices.max()
+        raise ValueError(f"code index {bad} is out of range: it must be 0 to {len(codebook) - 1}")
+    total = np.zeros((len(indices), codebook.shape[1]))
+    for draw in indices.T:
+        total += codebook[draw]
+    return total / indices.shape[1]
