@@ -10,6 +10,7 @@ from svqlib.derivatives import Gradient, gradients
 from svqlib.diagnostics import diagnose
 from svqlib.ensemble import initial_stages, replicates, train_seeds
 from svqlib.model import Link, Stage, bound_terms, distortions, objective, posteriors
+from svqlib.storage import ModelFileError, load_stages, save_stages
 from svqlib.training import History, Run, train
 
 __version__ = "0.1.0"
@@ -18,9 +19,11 @@ __all__ = [
     "SVQ",
     "Backend",
     "BackendError",
+    "DeadCodeWarning",
     "Gradient",
     "History",
     "Link",
+    "ModelFileError",
     "Run",
     "Stage",
     "bound_terms",
@@ -33,12 +36,14 @@ __all__ = [
     "gradients",
     "initial_stages",
     "load",
+    "load_stages",
     "objective",
     "optimal",
     "posteriors",
     "read_table",
     "replicates",
     "sample_codes",
+    "save_stages",
     "sweep",
     "theory",
     "train",
@@ -46,7 +51,7 @@ __all__ = [
 ]
 
 # These bring in SciPy, scikit-learn or pandas, so they are imported on first use.
-_LAZY = {"SVQ": "estimator", "load": "estimator", "sweep": "sweeps", "read_table": "tables"}
+_LAZY = {"DeadCodeWarning": "estimator", "SVQ": "estimator", "load": "estimator", "sweep": "sweeps", "read_table": "tables"}
 
 
 def __getattr__(name: str) -> Any:

@@ -57,6 +57,21 @@ def namespace(array: Array) -> Any:
     return np if isinstance(array, np.ndarray) else array_api_compat.array_namespace(array)
 
 
+def largest(array: Array, axis: int) -> Array:
+    """``max`` along an axis. On small arrays NumPy's own wrapper costs more than the work."""
+    if isinstance(array, np.ndarray):
+        return np.maximum.reduce(array, axis)
+    return namespace(array).max(array, axis=axis)
+
+
+def clipped(scratch: Array, limit: float) -> Array:
+    """``clip`` to plus or minus `limit`, overwriting `scratch` where the library can."""
+    # CuPy must use the method: array-api-compat's function assigns through a mask, which waits.
+    if hasattr(scratch, "clip"):
+        return scratch.clip(-limit, limit, out=scratch)
+    return namespace(scratch).clip(scratch, -limit, limit)
+
+
 def backend_of(array: Array) -> Backend:
     """The backend that holds `array`."""
     return Backend(namespace(array), array.device)

@@ -19,13 +19,13 @@ def stage_gradient(
     network: Network, index: int, seen: Activity, s: float, from_later: Array | None
 ) -> tuple[Gradient, Array | None]:
     """One stage's gradient, and the derivative with respect to its input if a stage made that."""
-    xp, stage, link = network.xp, network.stages[index], network.links[index]
+    stage, link = network.stages[index], network.links[index]
     x, p, slack = seen
-    c, n, flip = stage.codebook, stage.n_draws, xp.matrix_transpose
+    c, n = stage.codebook, stage.n_draws
     scale = 4 * s / x.shape[-2]
 
     # 1. The target t = x - (1 - 1/n) r, where r is the mean reconstruction.
-    target = flip(p) @ c
+    target = p.mT @ c
     residual = x - target if link and link.stages else None
     target *= 1 / n - 1
     target += x
@@ -36,8 +36,8 @@ def stage_gradient(
     d_codebook *= scale
 
     # 3. The posterior, with what later stages send back.
-    d = c @ flip(target)
-    d -= (xp.vecdot(c, c) / (2 * n))[..., None]
+    d = c @ target.mT
+    d -= ((c * c) @ network.dim_ones[index] / (2 * n))[..., None]
     d *= -scale
     if from_later is not None:
         d += from_later
@@ -51,8 +51,8 @@ def stage_gradient(
     # 5. The input counts twice: it drives the sigmoids and it is what must be reconstructed.
     if residual is None:
         return gradient, None
-    d_input = flip(stage.weights) @ d
-    d_input += scale * flip(residual)
+    d_input = stage.weights.mT @ d
+    d_input += scale * residual.mT
     return gradient, d_input
 
 

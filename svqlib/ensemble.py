@@ -64,16 +64,20 @@ def initial_stages(
 
 
 def draw_batches(table: Array, seeds: Sequence[int], batch_size: int) -> Iterator[Array]:
-    """Endless batches ``(seeds, batch_size, d)`` of rows drawn with replacement from `table`."""
+    """Endless batches ``(seeds, batch_size, d)`` of rows drawn with replacement from `table`.
+
+    A single seed's batches have no ensemble axis.
+    """
     backend = backend_of(table)
     xp, (n_rows, dim) = backend.xp, table.shape
     streams = [np.random.default_rng([_BATCHES, seed]) for seed in seeds]
     steps = max(1, _ROWS_AHEAD // checks.whole("batch_size", batch_size))
+    shape = (len(seeds), batch_size, dim) if len(seeds) > 1 else (batch_size, dim)
     while True:
         rows = np.stack([rng.integers(n_rows, size=(steps, batch_size)) for rng in streams], axis=1)
         ahead = backend.put(rows.reshape(steps, -1))
         for step in range(steps):
-            yield xp.reshape(xp.take(table, ahead[step, :], axis=0), (len(seeds), batch_size, dim))
+            yield xp.reshape(xp.take(table, ahead[step, :], axis=0), shape)
 
 
 def _merge(models: Sequence[Sequence[Stage]], join: Any) -> list[Stage]:
@@ -94,9 +98,17 @@ def _train_share(
     options: dict[str, Any],
 ) -> Run:
     put = get_backend(backend).put
-    stages = [stage.map(lambda array: put(array.astype(table.dtype))) for stage in stages]
+    # A lone seed trains without the ensemble axis, which makes each small operation cheaper.
+    drop, restore = (0, None) if len(seeds) == 1 else (..., ...)
+    stages = [stage.map(lambda array: put(array[drop].astype(table.dtype))) for stage in stages]
     run = train(stages, draw_batches(put(table), seeds, batch_size), **options)
-    return Run([stage.map(to_host) for stage in run.stages], run.history)
+
+    def on_host(model: list[Stage]) -> list[Stage]:
+        return [stage.map(lambda array: to_host(array)[restore]) for stage in model]
+
+    steps, distortion, snapshots = run.history.steps, run.history.distortion, run.history.snapshots
+    history = History(steps, np.atleast_3d(distortion), [on_host(model) for model in snapshots])
+    return Run(on_host(run.stages), history)
 
 
 def train_seeds(

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from svqlib import checks
-from svqlib.backend import Array, backend_of, namespace
+from svqlib.backend import Array, backend_of, clipped, largest, namespace
 
 PARAMETERS = ("weights", "biases", "codebook")
 
@@ -159,6 +159,7 @@ class Network:
         # A product with ones sums a short axis several times faster than NumPy's `sum` does.
         like = {"dtype": x.dtype, "device": x.device}
         self.code_ones = [xp.ones((1, stage.n_codes), **like) for stage in stages]
+        self.dim_ones = [xp.ones(stage.dim, **like) for stage in stages]
         self.batch_ones = xp.ones(x.shape[-2], **like)
         # Exponents are capped so that no sigmoid overflows or sinks to a (slow) subnormal float.
         # What the cap changes is below 1e-17 in float32 and 1e-130 in float64.
@@ -168,22 +169,15 @@ class Network:
     def respond(self, index: int, x: Array) -> Activity:
         """Pr(y|x) = Q / sum(Q) for one stage, where Q = 1 / (1 + exp(-z))."""
         xp, stage = self.xp, self.stages[index]
-        z = stage.weights @ xp.matrix_transpose(x)
+        z = stage.weights @ x.mT
         z += stage.biases[..., None]
         # Dividing every Q by exp(shift) leaves Pr(y|x) alone and keeps the largest above 1/2.
-        shift = xp.minimum(xp.max(z, axis=-2, keepdims=True), 0.0)
-        slack = xp.exp(self.capped(shift - z))
+        shift = xp.minimum(largest(z, axis=-2), 0.0)[..., None, :]
+        slack = xp.exp(clipped(shift - z, self.cap))
         p = 1.0 / (slack + xp.exp(shift))
         slack *= p
         p /= self.code_ones[index] @ p
         return Activity(x, p, slack)
-
-    def capped(self, exponent: Array) -> Array:
-        """Clip to the cap, by the array's own method if it has one."""
-        # array-api-compat's `clip` assigns through a mask, which waits for a GPU.
-        if hasattr(exponent, "clip"):
-            return exponent.clip(-self.cap, self.cap, out=exponent)
-        return self.xp.clip(exponent, -self.cap, self.cap)
 
     def forward(self, x: Array) -> list[Activity]:
         """Every stage's response to the batch `x`."""
@@ -193,7 +187,7 @@ class Network:
             parts = [x]
             if link is not None:
                 parts = [] if columns is None else [xp.take(x, columns, axis=-1)]
-                parts += [xp.matrix_transpose(activities[parent].p) for parent in link.stages]
+                parts += [activities[parent].p.mT for parent in link.stages]
             activities.append(self.respond(index, parts[0] if len(parts) == 1 else self.join(parts)))
         return activities
 
@@ -206,7 +200,7 @@ class Network:
     def distortions(self, x: Array) -> list[tuple[Array, Array]]:
         """Every stage's (D1, D2) on the batch `x`."""
         return [
-            bound_terms(seen.x, self.xp.matrix_transpose(seen.p), stage.codebook, stage.n_draws)
+            bound_terms(seen.x, seen.p.mT, stage.codebook, stage.n_draws)
             for stage, seen in zip(self.stages, self.forward(x))
         ]
 
@@ -227,8 +221,7 @@ def bound_terms(x: Array, posterior: Array, codebook: Array, n_draws: int) -> tu
 def posteriors(stages: Sequence[Stage], x: Array) -> list[Array]:
     """Pr(y|x) of each stage, with shape ``(..., rows, M)``."""
     x = checked_input(stages, x)
-    network = Network(stages, x)
-    return [network.xp.matrix_transpose(seen.p) for seen in network.forward(x)]
+    return [seen.p.mT for seen in Network(stages, x).forward(x)]
 
 
 def distortions(stages: Sequence[Stage], x: Array) -> list[tuple[Array, Array]]:

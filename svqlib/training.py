@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from svqlib import checks
-from svqlib.backend import Array, to_host
+from svqlib.backend import Array, largest, to_host
 from svqlib.derivatives import Gradient, backpropagate
 from svqlib.model import Network, Stage, checked_input
 from svqlib.progress import progress_bar
@@ -43,22 +43,23 @@ class Run:
 
 
 def update(
-    network: Network, stage: Stage, gradient: Gradient, epsilon: dict[str, float], bias_rule: str
+    network: Network, index: int, gradient: Gradient, epsilon: dict[str, float], bias_rule: str
 ) -> None:
-    """Move `stage` in place, so that each array's fastest code moves epsilon per dimension."""
-    xp, tiny = network.xp, network.tiny  # `tiny` turns 0 / 0 into no step
+    """Move a stage in place, so that each array's fastest code moves epsilon per dimension."""
+    xp, stage, ones = network.xp, network.stages[index], network.dim_ones[index]
+    tiny = network.tiny  # turns 0 / 0 into no step
     for name in ("weights", "codebook"):
         values, g = getattr(stage, name), getattr(gradient, name)
-        largest = xp.max(xp.vecdot(g, g), axis=-1)
-        g *= (epsilon[name] * stage.dim**0.5 / (largest + tiny) ** 0.5)[..., None, None]
+        norm = xp.sqrt(largest((g * g) @ ones, axis=-1) / stage.dim + tiny)
+        g *= (epsilon[name] / norm)[..., None, None]
         values -= g
     biases, g = stage.biases, gradient.biases
     if bias_rule == "gradient":
-        largest = xp.max(abs(g), axis=-1) + tiny**0.5
+        norm = largest(abs(g), axis=-1) + tiny**0.5
     else:
-        largest = xp.max(abs(biases), axis=-1)
-        largest = xp.where(largest > 0, largest, 1.0)
-    g *= (epsilon["biases"] / largest)[..., None]
+        norm = largest(abs(biases), axis=-1)
+        norm = xp.where(norm > 0, norm, 1.0)
+    g *= (epsilon["biases"] / norm)[..., None]
     biases -= g
 
 
@@ -120,8 +121,8 @@ def train(
                     network = Network(network.stages, x)
                     first = x
                 found = backpropagate(network, x, phase.stage_weights)
-                for stage, gradient, epsilon in zip(network.stages, found, phase.epsilon):
-                    update(network, stage, gradient, epsilon, bias_rule)
+                for index, gradient in enumerate(found):
+                    update(network, index, gradient, phase.epsilon[index], bias_rule)
                 step += 1
                 bar.update()
                 if step == end or (record_every and step % record_every == 0):

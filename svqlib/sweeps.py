@@ -1,0 +1,138 @@
+"""A grid of settings and seeds, run through joblib."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+import pandas as pd
+
+import svqlib
+from svqlib import checks
+from svqlib.backend import get_backend
+from svqlib.data import humps
+from svqlib.diagnostics import diagnose, is_live
+from svqlib.ensemble import checked_seeds, stage_sizes, train_seeds
+from svqlib.experiments import PAPER
+from svqlib.files import PathLike, atomic_write
+from svqlib.model import objective, posteriors
+from svqlib.progress import progress_bar
+from svqlib.scaling import chunks
+from svqlib.schedule import parse_schedule
+
+DEFAULTS: dict[str, Any] = vars(PAPER["factorial"]) | {
+    "n_stages": None,  # as many as n_codes or n_draws lists
+    "s": 1.0,
+    "half_width": 1.5,
+    "reading": "hwhm",
+    "batch_size": 32,
+    "initial_scale": 0.1,
+    "bias_rule": "gradient",
+    "dtype": "float64",
+    "backend": "numpy",
+}
+_PASSED_ON = ("batch_size", "initial_scale", "bias_rule", "dtype", "backend")
+_SEEDS_A_CELL = 50
+
+
+def _prepare(settings: Mapping[str, Any]) -> tuple[Any, dict[str, Any]]:
+    """A cell's data and its arguments for training; raises on a wrong setting."""
+    data = settings["data"]
+    if isinstance(data, str):
+        checks.choice("data", data, ("independent", "correlated"))
+        data = humps(data == "correlated", settings["half_width"], settings["reading"])
+    n_stages = settings["n_stages"]
+    n_stages = None if n_stages is None else checks.whole("n_stages", n_stages)
+    n_codes, n_draws = zip(*stage_sizes(settings["n_codes"], settings["n_draws"], n_stages))
+    schedule = parse_schedule(settings["schedule"], len(n_codes), settings["s"])
+    options = {name: settings[name] for name in _PASSED_ON}
+    return data, {"n_codes": n_codes, "n_draws": n_draws, "schedule": schedule, **options}
+
+
+def _run_cell(number: int, settings: dict[str, Any], seeds: list[int]) -> tuple[int, dict]:
+    data, options = _prepare(settings)
+    synthetic = isinstance(settings["data"], str)
+    x = data.x if synthetic else np.asarray(data)
+    first = train_seeds(x, seeds=seeds, progress=False, **options).stages[0]
+    if synthetic:
+        return number, {name: v.tolist() for name, v in vars(diagnose(first, data)).items()}
+    parts = [x[rows] for rows in chunks(len(x), len(seeds) * max(first.dim, first.n_codes))]
+    distortion = np.sum([objective([first], part) * len(part) for part in parts], axis=0) / len(x)
+    usage = np.sum([posteriors([first], part)[0].sum(axis=1) for part in parts], axis=0) / len(x)
+    return number, {"distortion": distortion.tolist(), "live_codes": is_live(usage).sum(1).tolist()}
+
+
+def _library_state() -> list[str]:
+    """What a result depends on besides its settings; the source catches an edited checkout."""
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    return [svqlib.__version__, np.__version__, hashlib.sha256(source).hexdigest()]
+
+
+def _cached(path: Path) -> dict | None:
+    try:
+        stored = json.loads(path.read_bytes())
+        return stored["result"] if stored["check"] == _checksum(stored["result"]) else None
+    except (OSError, ValueError, KeyError, TypeError):
+        return None  # absent or damaged: compute it again
+
+
+def _checksum(result: dict) -> str:
+    return hashlib.sha256(json.dumps(result).encode()).hexdigest()
+
+
+def sweep(
+    grid: Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Sequence[Any]]],
+    seeds: Sequence[int] = (0,),
+    *,
+    n_jobs: int | None = None,
+    cache_dir: PathLike | None = None,
+) -> pd.DataFrame:
+    """Train every combination in `grid` with every seed; return a row for each.
+
+    `grid` maps settings to lists of values, or is a list of such grids. The columns are the
+    settings named, ``seed``, and the first stage's measurements. `n_jobs` and the active joblib
+    backend decide where cells run. With `cache_dir`, each cell is saved as it finishes.
+    """
+    grids = [grid] if isinstance(grid, Mapping) else list(grid)
+    seeds = checked_seeds(seeds)
+    cells = []
+    for one in grids:
+        checks.known("setting", one, DEFAULTS)
+        for name, values in one.items():
+            if not checks.is_list(values) or len(values) == 0:
+                raise ValueError(f"the grid's {name} must be a list of values, not {values!r}")
+        for values in product(*one.values()):
+            settings = DEFAULTS | dict(zip(one, values))
+            _prepare(settings)
+            if settings["backend"] != "cupy":  # a cluster's GPUs are on its workers
+                get_backend(settings["backend"])
+            for start in range(0, len(seeds), _SEEDS_A_CELL):
+                cells.append((settings, seeds[start : start + _SEEDS_A_CELL]))
+
+    paths = []
+    if cache_dir is not None:
+        Path(cache_dir).mkdir(parents=True, exist_ok=True)
+        state = _library_state()
+        paths = [Path(cache_dir, f"svqlib-{joblib.hash((state, cell))}.json") for cell in cells]
+    results = {k: found for k, path in enumerate(paths) if (found := _cached(path)) is not None}
+    jobs = [joblib.delayed(_run_cell)(k, *cell) for k, cell in enumerate(cells) if k not in results]
+    with progress_bar(len(jobs), "sweep") as bar:
+        # Results are saved here and not by the workers, which need no shared disk.
+        for k, result in joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(jobs):
+            results[k] = result
+            if paths:
+                with atomic_write(paths[k]) as stream:
+                    stream.write(json.dumps({"check": _checksum(result), "result": result}).encode())
+            bar.update()
+
+    named = dict.fromkeys(name for one in grids for name in one)
+    rows = [
+        {name: settings[name] for name in named} | {"seed": seed} | dict(zip(results[k], values))
+        for k, (settings, cell_seeds) in enumerate(cells)
+        for seed, *values in zip(cell_seeds, *results[k].values())
+    ]
+    return pd.DataFrame(rows)

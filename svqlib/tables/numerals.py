@@ -1,0 +1,58 @@
+"""Numbers as people write them, with a decimal point or a decimal comma."""
+
+import re
+
+MISSING = frozenset(
+    ["", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "missing", "?", "-", "--", "–", "—"]
+    + [".", "<na>", "\\n", "#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?"]
+    + ["inf", "-inf", "+inf", "infinity", "-infinity"]
+)
+_SPACES = " '’\u00a0\u202f\u2009"  # group digits whichever the decimal mark
+
+
+def _grammar(mark: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:[1-9][0-9]{{0,2}}(?:[{group}{_SPACES}][0-9]{{3}})+|[0-9]+)"
+    bare_point = r"|\." if mark == "." else ""  # "3." is a number, and "3," is not
+    digits = rf"(?:{whole}(?:[{mark}][0-9]+{bare_point})?|[{mark}][0-9]+)"
+    return re.compile(rf"[-+−]?{digits}(?:[eE][-+−]?[0-9]+)?")
+
+
+_GRAMMAR = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_TO_PLAIN = {
+    ".": str.maketrans("−", "-", _SPACES + ","),
+    ",": str.maketrans("−,", "-.", _SPACES + "."),
+}
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty or a usual stand-in for a value."""
+    return cell.lower() in MISSING
+
+
+def parse(cell: str, decimal: str) -> float | None:
+    """The cell's value with this decimal mark, or None if it is no number that way."""
+    return float(cell.translate(_TO_PLAIN[decimal])) if _GRAMMAR[decimal].fullmatch(cell) else None
+
+
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number with either mark."""
+    return any(grammar.fullmatch(cell) for grammar in _GRAMMAR.values())
+
+
+def detect_decimal(cells: dict[str, int], delimiter: str) -> str:
+    """The decimal mark of a file, given each distinct cell and a line on which it stands."""
+    proof: dict[str, str] = {}
+    doubtful = None
+    for cell, line in cells.items():
+        if "." not in cell and "," not in cell:
+            continue
+        point, comma = parse(cell, "."), parse(cell, ",")
+        if (point is None) != (comma is None):
+            proof.setdefault("." if comma is None else ",", f"{cell!r} on line {line}")
+        elif point != comma and ("," in cell or delimiter == ";"):
+            doubtful = doubtful or f"{cell!r} on line {line} could be {point:g} or {comma:g}"
+    if len(proof) == 2:
+        raise ValueError(f"it mixes decimal points ({proof['.']}) and commas ({proof[',']})")
+    if not proof and doubtful:
+        raise ValueError(f"{doubtful}: set decimal to '.' or ','")
+    return next(iter(proof), ".")
