@@ -51,7 +51,13 @@ __all__ = [
 ]
 
 # These bring in SciPy, scikit-learn or pandas, so they are imported on first use.
-_LAZY = {"DeadCodeWarning": "estimator", "SVQ": "estimator", "load": "estimator", "sweep": "sweeps", "read_table": "tables"}
+_LAZY = {
+    "DeadCodeWarning": "estimator",
+    "SVQ": "estimator",
+    "load": "estimator",
+    "sweep": "sweeps",
+    "read_table": "tables",
+}
 
 
 def __getattr__(name: str) -> Any:

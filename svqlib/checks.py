@@ -11,7 +11,11 @@ import numpy as np
 
 def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
     """Accept an integer from `least` to `most`."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
         raise ValueError(f"{name} must be a whole number {span}, not {value!r}")
     return int(value)

@@ -31,7 +31,9 @@ def _k_means(sample: np.ndarray, n_codes: int, seed: int) -> np.ndarray:
     # One thread, because the order in which several add up their shares is not repeatable.
     with warnings.catch_warnings(), threadpool_limits(1, "openmp"):
         warnings.simplefilter("ignore", ConvergenceWarning)  # duplicate rows
-        k_means = KMeans(min(n_codes, len(sample)), n_init=3, max_iter=30, random_state=seed % 2**32)
+        k_means = KMeans(
+            min(n_codes, len(sample)), n_init=3, max_iter=30, random_state=seed % 2**32
+        )
         centres = k_means.fit(sample).cluster_centers_
     return centres[np.arange(n_codes) % len(centres)]
 

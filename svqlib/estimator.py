@@ -14,7 +14,6 @@ from svqlib import checks, coding, estimator_file
 from svqlib.backend import Array, Backend, get_backend, to_host
 from svqlib.blocks import Block, find_blocks
 from svqlib.defaults import INITS, default_schedule, starting_stages
-from svqlib.diagnostics import LIVE, is_live
 from svqlib.ensemble import stage_sizes
 from svqlib.files import PathLike
 from svqlib.model import Stage, checked_weights, objective, posteriors
@@ -23,6 +22,7 @@ from svqlib.schedule import Phase, Schedule, parse_schedule, section
 from svqlib.training import train
 
 _MOST_NUMBERS = 2**27  # in any one array of a training step
+_DEAD = 0.05  # of an even share; a small but real cluster stays above this
 
 
 class DeadCodeWarning(UserWarning):
@@ -31,7 +31,9 @@ class DeadCodeWarning(UserWarning):
 
 def _seed(random_state: Any) -> int:
     """An integer seed, without a look at NumPy's global generator."""
-    if random_state is None or isinstance(random_state, np.random.Generator | np.random.RandomState):
+    if random_state is None or isinstance(
+        random_state, np.random.Generator | np.random.RandomState
+    ):
         return int.from_bytes((random_state or np.random.default_rng()).bytes(4), "little")
     return checks.whole("random_state", random_state, 0, 2**63 - 1)
 
@@ -127,7 +129,9 @@ class SVQ(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     def encode(self, X: ArrayLike, random_state: Any = None) -> np.ndarray:
         """n sampled indices a row. `random_state` defaults to the estimator's."""
         x, first = self._checked(X), self.stages_[0]
-        rng = np.random.default_rng(_seed(self.random_state if random_state is None else random_state))
+        rng = np.random.default_rng(
+            _seed(self.random_state if random_state is None else random_state)
+        )
         out = np.empty((len(x), first.n_draws), coding.index_type(first.n_codes))
         for rows, p in self._posteriors(x, first.n_draws):
             out[rows] = coding.sample_codes(p, first.n_draws, rng)
@@ -157,6 +161,12 @@ class SVQ(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         """The code vectors, ``(M, features)``, in the units of the data."""
         check_is_fitted(self)
         return self.stages_[0].codebook.astype(np.float64) * self.scale_ + self.mean_
+
+    @property
+    def n_dead_codes_(self) -> int:
+        """How many codes have under 5% of an even share of the usage."""
+        check_is_fitted(self)
+        return int((self.usage_ < _DEAD / len(self.usage_)).sum())
 
     @property
     def blocks_(self) -> list[Block]:
@@ -221,7 +231,9 @@ class SVQ(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
                     f"need an array of more than {_MOST_NUMBERS:,} numbers: make them smaller"
                 )
             width = m
-        schedule = default_schedule(n_features, len(sizes)) if self.schedule is None else self.schedule
+        schedule = (
+            default_schedule(n_features, len(sizes)) if self.schedule is None else self.schedule
+        )
         weights = checked_weights(self.stage_weights, len(sizes))
         return sizes, parse_schedule(schedule, len(sizes), weights)
 
@@ -284,12 +296,14 @@ class SVQ(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         n_codes = len(self.usage_)
         remembered = min(self.n_samples_seen_, 100 * n_codes)
         total = sum(p.sum(axis=0, dtype=np.float64) for _, p in self._posteriors(x))
+        enough = 10 * n_codes  # rows, before a stream's usage says anything
+        reported = self.n_dead_codes_ if self.n_samples_seen_ >= enough else 0
         self.usage_ = (self.usage_ * remembered + total) / (remembered + len(x))
         self.n_samples_seen_ += len(x)
-        dead = int((~is_live(self.usage_)).sum())
-        if dead and (warn or self.n_samples_seen_ >= 10 * n_codes):
+        dead = self.n_dead_codes_
+        if dead > reported and (warn or self.n_samples_seen_ >= enough):
             warnings.warn(
-                f"{dead} of {n_codes} codes are dead (mean probability under {LIVE / n_codes:.2g}). "
+                f"{dead} of {n_codes} codes are dead (mean probability under {_DEAD / n_codes:.2g}). "
                 "Try fewer codes, more distinct rows or a smaller epsilon, and look for outliers.",
                 DeadCodeWarning,
                 stacklevel=4,

@@ -50,7 +50,9 @@ def restore(model: Any, path: PathLike) -> Any:
         m, d = stages[0].weights.shape
         if not {"settings", *_STATE} & set(arrays):
             sizes = {name: [getattr(s, name) for s in stages] for name in ("n_codes", "n_draws")}
-            bare = {name: values if len(stages) > 1 else values[0] for name, values in sizes.items()}
+            bare = {
+                name: values if len(stages) > 1 else values[0] for name, values in sizes.items()
+            }
             state = [np.zeros(d), 1.0, np.full(m, 1 / m), np.empty((0, 2)), 0, 0, 0, repr(bare)]
             arrays |= {name: np.asarray(v) for name, v in zip([*_STATE, "settings"], state)}
         model.set_params(**ast.literal_eval(arrays["settings"].item()))

@@ -141,7 +141,9 @@ def checked_input(stages: Sequence[Stage], x: Array) -> Array:
 
 def checked_weights(stage_weights: Sequence[float] | None, n_stages: int) -> list[float]:
     """The weight s of each stage in the objective; all 1 by default."""
-    given = checks.per_stage("stage_weights", 1 if stage_weights is None else stage_weights, n_stages)
+    given = checks.per_stage(
+        "stage_weights", 1 if stage_weights is None else stage_weights, n_stages
+    )
     return [checks.real("each of stage_weights", s) for s in given]
 
 
@@ -188,7 +190,9 @@ class Network:
             if link is not None:
                 parts = [] if columns is None else [xp.take(x, columns, axis=-1)]
                 parts += [activities[parent].p.mT for parent in link.stages]
-            activities.append(self.respond(index, parts[0] if len(parts) == 1 else self.join(parts)))
+            activities.append(
+                self.respond(index, parts[0] if len(parts) == 1 else self.join(parts))
+            )
         return activities
 
     def join(self, parts: list[Array]) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 from svqlib import checks
 
 
-def _onto_simplex(v: np.ndarray) -> np.ndarray:
+def onto_simplex(v: np.ndarray) -> np.ndarray:
     """The nearest probability vector to each row."""
     excess = np.cumsum(np.sort(v, axis=-1)[..., ::-1], axis=-1) - 1
     level = (excess / np.arange(1, v.shape[-1] + 1)).max(axis=-1, keepdims=True)
@@ -35,7 +35,7 @@ def best_posterior(
     curvature = (1 - 1 / n) * np.linalg.norm(codebook, 2, axis=(-2, -1), keepdims=True) ** 2
     p = ahead = np.eye(n_codes)[nearest] if start is None else start
     for k in range(iterations):
-        moved = _onto_simplex(ahead - _slope(x, ahead, codebook, n) / (curvature + 1e-12))
+        moved = onto_simplex(ahead - _slope(x, ahead, codebook, n) / (curvature + 1e-12))
         p, ahead = moved, moved + k / (k + 3) * (moved - p)
     return p
 

@@ -122,11 +122,15 @@ def sweep(
     jobs = [joblib.delayed(_run_cell)(k, *cell) for k, cell in enumerate(cells) if k not in results]
     with progress_bar(len(jobs), "sweep") as bar:
         # Results are saved here and not by the workers, which need no shared disk.
-        for k, result in joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(jobs):
+        for k, result in joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)(
+            jobs
+        ):
             results[k] = result
             if paths:
                 with atomic_write(paths[k]) as stream:
-                    stream.write(json.dumps({"check": _checksum(result), "result": result}).encode())
+                    stream.write(
+                        json.dumps({"check": _checksum(result), "result": result}).encode()
+                    )
             bar.update()
 
     named = dict.fromkeys(name for one in grids for name in one)

@@ -67,14 +67,17 @@ def factorial_radius(n_codes: float, n_draws: float) -> float:
     return 2 * _best_polygon(checks.real("n_codes", n_codes, 4) / 2, n_draws, penalty=2)[0]
 
 
-def circle_posterior(angles: np.ndarray, n_codes: int, n_draws: int) -> np.ndarray:
+def circle_posterior(
+    angles: np.ndarray, n_codes: int, n_draws: int, radius: float | None = None
+) -> np.ndarray:
     """The optimal Pr(y|x), ``(angles, M)``, when code y sits at angle 2 pi y / M.
 
-    Where the mean reconstruction falls inside the polygon, many posteriors are equally good;
+    The code vectors have the optimal length unless `radius` gives another. Where the mean
+    reconstruction falls inside the polygon, many posteriors are equally good;
     this one mixes the two nearest codes with an even spread over all of them.
     """
     m = checks.whole("n_codes", n_codes, 3)
-    radius, half = circle_radius(m, n_draws), math.pi / m
+    radius, half = radius or circle_radius(m, n_draws), math.pi / m
     edge, angle = np.divmod(np.asarray(angles), 2 * half)
     angle = angle - half
     stretch = n_draws / max(n_draws - 1, 1e-300)

@@ -31,7 +31,10 @@ def read_table(
     try:
         with open(file, "rb") as stream:
             start = stream.read(6)
-        if start.startswith((b"\x93NUMPY", b"PK\x03\x04")) or file.suffix.lower() in (".npy", ".npz"):
+        if start.startswith((b"\x93NUMPY", b"PK\x03\x04")) or file.suffix.lower() in (
+            ".npy",
+            ".npz",
+        ):
             return read_arrays(file, array_name, drop_columns)
         return read_text(
             file.read_bytes(), header, delimiter, decimal, encoding, drop_columns, keep_columns

@@ -27,7 +27,9 @@ def _is_id(name: str, cells: list[str]) -> bool:
     return counts_rows or bool(_ID_NAME.fullmatch(name))
 
 
-def _numbers(body: list[Row], kept: dict[int, str], decimal: str, distinct: dict[str, int]) -> np.ndarray:
+def _numbers(
+    body: list[Row], kept: dict[int, str], decimal: str, distinct: dict[str, int]
+) -> np.ndarray:
     value = {cell: parse(cell, decimal) for cell in distinct}
     bad = {cell for cell, number in value.items() if number is None or not math.isfinite(number)}
     if bad:

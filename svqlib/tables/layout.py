@@ -50,7 +50,9 @@ def _first_is_header(rows: list[Row], columns: list[int]) -> bool:
     raise ValueError(f"line {rows[0].line} could be a header or data ({reason}): set header")
 
 
-def find_table(rows: list[Row], header: bool | None, notes: list[str]) -> tuple[list[str], list[Row]]:
+def find_table(
+    rows: list[Row], header: bool | None, notes: list[str]
+) -> tuple[list[str], list[Row]]:
     """The column names (empty where there are none) and the rows of data."""
     width = usual_width(rows)
     if width == 0:
@@ -66,7 +68,9 @@ def find_table(rows: list[Row], header: bool | None, notes: list[str]) -> tuple[
     )
     above, body = rows[:start], rows[start:]
     heading = next((row for row in above if not _is_remark(row, width)), None)
-    heading = next((row for row in above if len(row.cells) == width and not _is_remark(row, width)), heading)
+    heading = next(
+        (row for row in above if len(row.cells) == width and not _is_remark(row, width)), heading
+    )
     if heading is None and header is not False and len(body[0].cells) == width:
         if header or _first_is_header(body, columns):
             heading, body = body[0], body[1:]
@@ -88,7 +92,9 @@ def find_table(rows: list[Row], header: bool | None, notes: list[str]) -> tuple[
     skipped += [row for row in body if row.line in comments]
     body = [row for row in body if row.line not in comments]
     for row in sorted(skipped):
-        notes.append(f"Skipped line {row.line}, which is not data: {' '.join(row.cells).strip()[:60]!r}.")
+        notes.append(
+            f"Skipped line {row.line}, which is not data: {' '.join(row.cells).strip()[:60]!r}."
+        )
     notes.append(f"Line {heading.line} is the header." if heading else "There is no header.")
     if not body:
         raise ValueError("it has no rows of numbers")
@@ -96,10 +102,14 @@ def find_table(rows: list[Row], header: bool | None, notes: list[str]) -> tuple[
     names = heading.cells if heading else [""] * width
     if len(names) == width - 1 and any(row.cells[-1] for row in body):
         first_column = [row.cells[0] for row in body]
-        if first_column == [str(k + 1) for k in range(len(body))] or all(map(_is_text, first_column)):
+        if first_column == [str(k + 1) for k in range(len(body))] or all(
+            map(_is_text, first_column)
+        ):
             names = ["", *names]  # R writes no name over its row names
     for row in ([Row(heading.line, names)] if heading else []) + body:
-        short = len(row.cells) < width and (row.cells is not names or any(r.cells[-1] for r in body))
+        short = len(row.cells) < width and (
+            row.cells is not names or any(r.cells[-1] for r in body)
+        )
         if short or any(row.cells[width:]):
             raise ValueError(
                 f"line {row.line} has {len(row.cells)} cells where the other rows have {width}: "

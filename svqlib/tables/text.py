@@ -80,14 +80,18 @@ def _detect_delimiter(text: str) -> str:
             numeric_share[delimiter] = sum(map(is_number, cells)) / len(cells)
     # Commas and spaces also stand inside numbers and text, so any other delimiter comes first.
     rare = [delimiter for delimiter in numeric_share if delimiter not in ", "]
-    return max(rare or numeric_share, key=numeric_share.__getitem__, default=";" if ";" in text else ",")
+    return max(
+        rare or numeric_share, key=numeric_share.__getitem__, default=";" if ";" in text else ","
+    )
 
 
 def split(text: str, delimiter: str | None, notes: list[str]) -> tuple[list[Row], str]:
     """Every row that is not blank, and the delimiter."""
     if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):  # Excel's own hint
         text, delimiter = text[declared.end() :], delimiter or declared[1]
-    delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter or "", delimiter) or _detect_delimiter(text)
+    delimiter = {"tab": "\t", "\\t": "\t"}.get(delimiter or "", delimiter) or _detect_delimiter(
+        text
+    )
     if len(delimiter) != 1 or delimiter in '"\r\n':
         raise ValueError(f"delimiter must be one character or 'tab', not {delimiter!r}")
     notes.append(f"Cells are separated by {DELIMITERS.get(delimiter, repr(delimiter))}.")

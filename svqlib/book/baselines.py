@@ -1,0 +1,77 @@
+"""The standard methods that the chapters on real data set beside an SVQ."""
+
+import math
+import warnings
+from collections.abc import Sequence
+
+import nanopq
+import numpy as np
+from sklearn.cluster import AgglomerativeClustering, KMeans
+from sklearn.decomposition import NMF, PCA, FastICA
+from sklearn.exceptions import ConvergenceWarning
+
+from svqlib.blocks import feature_labels, find_blocks
+
+
+def squared_error(x: np.ndarray, guess: np.ndarray) -> float:
+    """The mean squared error a row."""
+    return float(np.square(np.subtract(x, guess, dtype=float)).sum(axis=1).mean())
+
+
+def svq_bits(n_codes: int, n_draws: int) -> float:
+    """The bits that name one multiset of n indices; the order of the draws carries nothing."""
+    return math.log2(math.comb(n_codes + n_draws - 1, n_draws))
+
+
+def k_means_error(
+    train: np.ndarray, test: np.ndarray, n_codes: int, seed: int, n_init: int = 3
+) -> float:
+    """Held-out error of the nearest of `n_codes` centres."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        model = KMeans(min(n_codes, len(train)), n_init=n_init, random_state=seed).fit(train)
+    return squared_error(test, model.cluster_centers_[model.predict(test)])
+
+
+def pca_error(train: np.ndarray, test: np.ndarray, n_components: int) -> float:
+    """Held-out error of the projection on the leading principal components."""
+    with np.errstate(invalid="ignore", divide="ignore"):  # constant data has no variance to share
+        model = PCA(n_components, random_state=0).fit(train)
+    return squared_error(test, model.inverse_transform(model.transform(test)))
+
+
+def product_error(
+    train: np.ndarray, test: np.ndarray, groups: Sequence[np.ndarray], n_codes: int, seed: int
+) -> float:
+    """Held-out error of nanopq with `n_codes` codes for each group of features.
+
+    A feature in no group is predicted by its mean.
+    """
+    guess = np.tile(train.mean(axis=0), (len(test), 1))
+    for group in groups:
+        quantiser = nanopq.PQ(M=1, Ks=n_codes, verbose=False)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # an empty cluster
+            quantiser.fit(np.ascontiguousarray(train[:, group], np.float32), seed=seed, minit="++")
+        codes = quantiser.encode(np.ascontiguousarray(test[:, group], np.float32))
+        guess[:, group] = quantiser.decode(codes)
+    return squared_error(test, guess)
+
+
+def correlation_blocks(x: np.ndarray, n_blocks: int) -> np.ndarray:
+    """Each feature's cluster under average linkage on 1 - |correlation|."""
+    distance = 1 - np.abs(np.corrcoef(x, rowvar=False))
+    return AgglomerativeClustering(n_blocks, metric="precomputed", linkage="average").fit_predict(
+        distance
+    )
+
+
+def component_blocks(
+    x: np.ndarray, method: str, n_components: int, n_blocks: int, seed: int
+) -> np.ndarray:
+    """Each feature's block when the SVQ's own block reader is given "ICA" or "NMF" components."""
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        if method == "ICA":
+            components = FastICA(n_components, max_iter=100, random_state=seed).fit(x).mixing_.T
+        else:
+            components = NMF(n_components, max_iter=100, random_state=seed).fit(x).components_
+    even = np.full(n_components, 1 / n_components)
+    return feature_labels(find_blocks(components, even, n_blocks), x.shape[1])

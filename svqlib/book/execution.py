@@ -1,0 +1,152 @@
+"""Run the notebooks and Jupyter Book as child processes that can be stopped at any moment."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from svqlib.book.results import read_notebook
+
+_KERNEL = "svqlib-reproduce"
+_SLOWEST_FIRST = ("sensitivity", "real_data", "invariant", "torus", "chained_fmcs")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class BuildError(RuntimeError):
+    """A notebook or the site could not be built."""
+
+
+def _start(arguments: list[Any], log: Path, environment: Mapping[str, str]) -> subprocess.Popen:
+    with open(log, "wb") as stream:
+        return subprocess.Popen(
+            [sys.executable, "-P", *map(str, arguments)],
+            stdin=subprocess.DEVNULL,
+            stdout=stream,
+            stderr=subprocess.STDOUT,
+            env={**os.environ, **environment},
+            start_new_session=True,  # Ctrl-C comes to us alone; a kernel ends when its parent does
+        )
+
+
+def _stop(process: subprocess.Popen) -> None:
+    process.kill()
+    process.wait()
+
+
+def _tail(log: Path) -> str:
+    return "\n".join(log.read_text(errors="replace").splitlines()[-30:])
+
+
+def _kernel_environment(scratch: Path) -> dict[str, str]:
+    """Offer a kernel that is this interpreter, whatever "python3" means to the user's Jupyter."""
+    folder = scratch / "kernels" / _KERNEL
+    folder.mkdir(parents=True)
+    argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    spec = {"argv": argv, "display_name": _KERNEL, "language": "python"}
+    (folder / "kernel.json").write_text(json.dumps(spec))
+    return _ONE_THREAD | {"JUPYTER_PATH": str(scratch)}
+
+
+def _failure(name: str, scratch: Path) -> str:
+    """Name the cell that failed, counting code cells as Jupyter's prompts do."""
+    output = scratch / f"{name}.ipynb"
+    cells = json.loads(output.read_text(encoding="utf-8"))["cells"] if output.exists() else []
+    for cell in cells:
+        for error in (o for o in cell.get("outputs", []) if o["output_type"] == "error"):
+            source = "".join(f"    {line}\n" for line in "".join(cell["source"]).splitlines())
+            return (
+                f"notebook {name}.ipynb failed in cell In [{cell['execution_count']}]:\n"
+                f"{source}{error['ename']}: {error['evalue']}"
+            )
+    return f"notebook {name}.ipynb failed:\n{_tail(scratch / f'{name}.log')}"
+
+
+def _tidied(executed: Path, original: Mapping[str, Any]) -> str:
+    """The executed notebook without papermill's times and paths, so that equal runs are equal."""
+    notebook = json.loads(executed.read_text(encoding="utf-8"))
+    notebook["metadata"] = original["metadata"]
+    for cell in notebook["cells"]:
+        for key in ("papermill", "execution"):
+            cell["metadata"].pop(key, None)
+        if cell["metadata"].get("tags") == []:
+            del cell["metadata"]["tags"]
+    return json.dumps(notebook, indent=1, sort_keys=True, ensure_ascii=False) + "\n"
+
+
+def execute(
+    root: Path, plans: Mapping[str, Mapping[str, Any]], target: Path, scratch: Path, n_jobs: int
+) -> None:
+    """Execute each notebook of `plans` with its parameters into `target`, `n_jobs` at a time."""
+    environment = _kernel_environment(scratch)
+    waiting = sorted(plans, key=lambda name: (*_SLOWEST_FIRST, name).index(name))
+    running: dict[str, tuple[subprocess.Popen, float]] = {}
+    try:
+        while waiting or running:
+            while waiting and len(running) < n_jobs:
+                name = waiting.pop(0)
+                job = [
+                    root / "notebooks" / f"{name}.ipynb",
+                    scratch / f"{name}.ipynb",
+                    scratch / f"{name}.yml",
+                ]
+                job[2].write_text(yaml.safe_dump(dict(plans[name])))
+                process = _start(["-m", __name__, *job], scratch / f"{name}.log", environment)
+                running[name] = process, time.monotonic()
+                print(f"        started {name}", flush=True)
+            time.sleep(0.05)
+            for name, (process, began) in list(running.items()):
+                if process.poll() is None:
+                    continue
+                del running[name]
+                if process.returncode:
+                    raise BuildError(_failure(name, scratch))
+                text = _tidied(scratch / f"{name}.ipynb", read_notebook(root, name))
+                (target / f"{name}.ipynb").write_text(text, encoding="utf-8")
+                done = len(plans) - len(waiting) - len(running)
+                print(
+                    f"[{done:2}/{len(plans)}] {name} took {time.monotonic() - began:.0f} s",
+                    flush=True,
+                )
+    finally:
+        for process, _ in running.values():
+            _stop(process)
+
+
+def build_site(book: Path, scratch: Path) -> Path:
+    """Build the book at `book`, with warnings as errors; return its ``html`` folder."""
+    launch = "from jupyter_book.cli.main import main; main()"
+    arguments = ["-c", launch, "build", book, "-W", "--keep-going", "-q", "--path-output", scratch]
+    process = _start(arguments, scratch / "site.log", {})
+    try:
+        if process.wait():
+            raise BuildError(f"the site did not build:\n{_tail(scratch / 'site.log')}")
+    finally:
+        _stop(process)
+    return scratch / "_build" / "html"
+
+
+def _run_papermill(source: str, output: str, parameters: str) -> None:
+    import papermill
+
+    def verbatim(path: str) -> str:  # papermill reads braces in a path as template fields
+        return path.replace("{", "{{").replace("}", "}}")
+
+    values = yaml.safe_load(Path(parameters).read_text())
+    papermill.execute_notebook(
+        verbatim(source),
+        verbatim(output),
+        values,
+        kernel_name=_KERNEL,
+        progress_bar=False,
+        request_save_on_cell_execute=False,
+    )
+
+
+if __name__ == "__main__":
+    _run_papermill(*sys.argv[1:])

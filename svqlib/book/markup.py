@@ -1,0 +1,74 @@
+"""HTML for measures, claims and tables. Every piece of text is escaped here."""
+
+from collections.abc import Mapping, Sequence
+from html import escape
+from typing import Any
+
+from svqlib.book.evidence import VERDICTS, Measure
+
+_NO_MATHS = "tex2jax_ignore mathjax_ignore"  # a dollar sign in a column name stays a dollar sign
+
+
+def value(item: Measure | Any) -> str:
+    """A table cell or a measure. The notebook tests compare a "trained" span by tolerance."""
+    if not isinstance(item, Measure):
+        return escape(str(item))
+    return f'<span class="{"exact" if item.exact else "trained"}">{escape(item.text)}</span>'
+
+
+def plain(item: Measure | Any) -> str:
+    """The same for a terminal, where the mark of a trained number is "≈"."""
+    if not isinstance(item, Measure):
+        return str(item)
+    return item.text if item.exact else f"≈ {item.text}"
+
+
+def measures(items: Sequence[Measure | str]) -> str:
+    """A list of labelled numbers or sentences."""
+    rows = (
+        f"{escape(item.label)}: {value(item)}" if isinstance(item, Measure) else escape(item)
+        for item in items
+    )
+    return f'<ul class="svq-measures {_NO_MATHS}">{"".join(f"<li>{r}</li>" for r in rows)}</ul>'
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
+    """A table that scrolls sideways on a phone."""
+    head = "".join(f"<th>{escape(name)}</th>" for name in header)
+    body = "".join(f"<tr>{''.join(f'<td>{value(cell)}</td>' for cell in row)}</tr>" for row in rows)
+    return (
+        f'<div class="svq-table {_NO_MATHS}"><table class="table">'
+        f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
+    )
+
+
+def badge(verdict: str) -> str:
+    """A verdict, in words and in colour."""
+    return f'<b class="svq-verdict {escape(verdict.replace(" ", "-"))}">{escape(verdict)}</b>'
+
+
+def claim(record: Mapping[str, Any], link: tuple[str, str] | None = None) -> str:
+    """One claim's box: in its own chapter, or elsewhere with a `link` (address, title) back."""
+    anchor = "" if link else f' id="claim-{escape(record["key"])}"'
+    back = f' Measured in <a href="{escape(link[0])}">{escape(link[1])}</a>.' if link else ""
+    return (
+        f'<div class="svq-claim {_NO_MATHS}"{anchor}>'
+        f"<p>{badge(record['verdict'])} <strong>{escape(record['claim'])}</strong></p>"
+        f'<p class="svq-method">Paper, {escape(record["where"])}. {escape(record["method"])}{back}</p>'
+        f"{measures([Measure(**fields) for fields in record['measures']])}</div>"
+    )
+
+
+def scoreboard(claims: Sequence[Mapping[str, Any]], site: str) -> str:
+    """The count of each verdict, then a link to each claim that fell short."""
+    counts = (f"{sum(c['verdict'] == v for c in claims)}&nbsp;{badge(v)}" for v in VERDICTS)
+    short = (
+        f'<li>{badge(verdict)} <a href="{escape(site + c["link"])}">{escape(c["claim"])}</a></li>'
+        for verdict in VERDICTS[1:]
+        for c in claims
+        if c["verdict"] == verdict
+    )
+    return (
+        f'<div class="svq-claim {_NO_MATHS}"><p>Of {len(claims)} claims: {", ".join(counts)}.</p>'
+        f'<ul class="svq-short">{"".join(short)}</ul></div>'
+    )

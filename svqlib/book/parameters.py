@@ -1,0 +1,162 @@
+"""Every notebook parameter's rule, and the detection of misspelt names."""
+
+import ast
+import json
+import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from svqlib import checks
+from svqlib.backend import get_backend
+from svqlib.data import WIDTH_READINGS
+from svqlib.schedule import parse_schedule
+from svqlib.training import BIAS_RULES
+
+Rule = Callable[[str, Any], Any]
+
+# Chapters whose networks have a fixed depth above one; None where the reader's lists set it.
+_STAGES = {
+    "factorial_two_stage": 2,
+    "invariant": 2,
+    "chained_fmcs": 3,
+    "derivatives": 3,
+    "your_data": None,
+}
+_ESTIMATOR = ("your_data", "real_data")  # here no schedule means the estimator's own
+_LEAST_CODES = {"torus": 4}
+
+
+def _literal(value: Any) -> Any:
+    """Undo papermill's habit of passing lists, booleans and 1e-3 as text."""
+    if isinstance(value, list | tuple):
+        return [_literal(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _literal(item) for key, item in value.items()}
+    if isinstance(value, str):
+        for read in (json.loads, ast.literal_eval):
+            with suppress(ValueError, SyntaxError, TypeError):
+                return read(value)
+    return value
+
+
+def _whole(least: int, most: int) -> Rule:
+    return lambda name, value: checks.whole(name, _literal(value), least, most)
+
+
+def _wholes(least: int, most: int, lengths: range = range(1, 100)) -> Rule:
+    def rule(name: str, value: Any) -> list[int]:
+        values = _literal(value)
+        if not checks.is_list(values) or len(values) not in lengths:
+            count = f"{lengths[0]} to {lengths[-1]}"
+            raise ValueError(f"{name} must be a list of {count} whole numbers, not {value!r}")
+        return [checks.whole(f"each of {name}", item, least, most) for item in values]
+
+    return rule
+
+
+def _positive(name: str, value: Any) -> float:
+    return checks.real(name, _literal(value), strict=True)
+
+
+def _weights(name: str, value: Any) -> list[float]:
+    values = _literal(value)
+    if not checks.is_list(values) or not values:
+        raise ValueError(f"{name} must be a list of numbers, not {value!r}")
+    return [checks.real(f"each of {name}", item) for item in values]
+
+
+def _text(name: str, value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | int | os.PathLike):
+        raise ValueError(f"{name} must be text, not {value!r}; papermill's -r keeps text as typed")
+    return str(value)
+
+
+def _names(name: str, value: Any) -> list[str]:
+    values = _literal(value) if isinstance(value, str) and value.startswith("[") else value
+    return [_text(name, item) for item in (values if checks.is_list(values) else [values])]
+
+
+def _flag(name: str, value: Any) -> bool:
+    if not isinstance(flag := _literal(value), bool):
+        raise ValueError(f"{name} must be true or false, not {value!r}")
+    return flag
+
+
+def _backend(name: str, value: Any) -> str:
+    get_backend(value)
+    return value
+
+
+def _optional(rule: Rule) -> Rule:
+    return lambda name, value: None if value in (None, "", "None") else rule(name, value)
+
+
+RULES: dict[str, Rule] = {
+    "seed": _whole(0, 2**31),
+    "n_seeds": _whole(1, 100_000),
+    "map_seeds": _whole(1, 100_000),
+    "n_codes": _whole(2, 4096),
+    "n_draws": _whole(1, 1_000_000),
+    "schedule": lambda name, value: _literal(value),  # checked once the depth is known
+    "batch_size": _whole(1, 100_000),
+    "backend": _backend,
+    "output_dir": _optional(_text),
+    "cache_dir": _optional(_text),
+    "n_jobs": _whole(1, 4096),
+    "half_width": _positive,
+    "reading": lambda name, value: checks.choice(name, value, WIDTH_READINGS),
+    "bias_rule": lambda name, value: checks.choice(name, value, BIAS_RULES),
+    "channel_width": _positive,
+    "n_samples": _whole(100, 10_000_000),
+    "n_blocks": _whole(2, 64),
+    "rounds": _whole(1, 1_000_000),
+    "draws_grid": _wholes(1, 1_000_000),
+    "s_grid": _weights,
+    "data_path": _optional(_text),
+    "image_shape": _optional(_wholes(1, 100_000, range(2, 4))),
+    "header": _optional(_flag),
+    "delimiter": _optional(_text),
+    "decimal": _optional(lambda name, value: checks.choice(name, value, (".", ","))),
+    "encoding": _optional(_text),
+    "array_name": _optional(_text),
+    "drop_columns": _optional(_names),
+    "keep_columns": _optional(_names),
+}
+
+
+def checked(notebook: str, values: Mapping[str, Any]) -> dict[str, Any]:
+    """A notebook's parameters as Python values. An error names the one at fault."""
+    depth = _STAGES.get(notebook, 1)
+    result = {}
+    for name, value in values.items():
+        if name in ("n_codes", "n_draws") and depth != 1 and checks.is_list(_literal(value)):
+            listed = checks.per_stage(name, _literal(value), depth or len(_literal(value)) or 1)
+            result[name] = [RULES[name](name, item) for item in listed]
+        else:
+            result[name] = RULES[name](name, value)
+    if notebook in _LEAST_CODES and "n_codes" in result:
+        checks.whole("n_codes", result["n_codes"], _LEAST_CODES[notebook])
+    if "schedule" in result and not (notebook in _ESTIMATOR and result["schedule"] is None):
+        lists = [result.get(name) for name in ("n_codes", "n_draws")]
+        parse_schedule(
+            result["schedule"], depth or max(len(v) if isinstance(v, list) else 1 for v in lists)
+        )
+    return result
+
+
+def assigned(source: str) -> list[str]:
+    """The names that a cell assigns at its top level."""
+    names = []
+    for node in ast.parse(source).body:
+        targets = node.targets if isinstance(node, ast.Assign) else [getattr(node, "target", None)]
+        names += [target.id for target in targets if isinstance(target, ast.Name)]
+    return names
+
+
+def refuse_misspelt(history: list[str]) -> None:
+    """Compare the cell that papermill injected, if it ran last, with the parameters cell before it."""
+    if len(history) >= 4 and history[-2].startswith("# Parameters\n"):
+        declared = assigned(history[-3])
+        if "output_dir" in declared:
+            checks.known("parameter", assigned(history[-2]), declared)

@@ -1,0 +1,62 @@
+"""Recompute the whole book and build its site."""
+
+import json
+import shutil
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from svqlib import checks
+from svqlib.book import execution, parameters, publishing, results
+
+
+def plan(root: Path, given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """Give each notebook the parameters that it declares, after checking every name and value."""
+    declared = {}
+    for name in results.notebook_names(root):
+        cells = results.read_notebook(root, name)["cells"]
+        tagged = [c for c in cells if "parameters" in c["metadata"].get("tags", [])]
+        declared[name] = parameters.assigned("".join(tagged[0]["source"]))
+    checks.known("parameter", given, {key for keys in declared.values() for key in keys})
+    plans = {}
+    for name, keys in declared.items():
+        try:
+            plans[name] = parameters.checked(name, {k: v for k, v in given.items() if k in keys})
+        except ValueError as error:
+            raise ValueError(f"{error} (in {name}.ipynb)") from None
+        if folder := plans[name].get("output_dir"):
+            plans[name]["output_dir"] = str(Path(folder, name))
+    if (path := given.get("data_path")) and not Path(path).expanduser().is_file():
+        raise ValueError(f"data_path must name a file, and {path} is not one")
+    return plans
+
+
+def reproduce(out: Path, given: Mapping[str, Any], n_jobs: int, root: Path | None = None) -> None:
+    """Write ``html``, ``notebooks`` and ``claims.json`` in `out`, only once all have succeeded."""
+    root, out = root or results.sources(), out.expanduser().resolve()
+    plans = plan(root, given)
+    if out.exists() and not out.is_dir():
+        raise ValueError(f"OUT must be a folder, but {out} is a file")
+    if out.is_relative_to(root / "book") or out.is_relative_to(root / "notebooks"):
+        raise ValueError(f"OUT must lie outside the book's sources, and {out} does not")
+    publishing.foreign_files(out)
+    out.mkdir(parents=True, exist_ok=True)
+    with (
+        tempfile.TemporaryDirectory(prefix="svqlib-", ignore_cleanup_errors=True) as work,
+        tempfile.TemporaryDirectory(prefix=".svqlib-new-", dir=out) as staging,
+    ):
+        scratch, new = Path(work), Path(staging)
+        book = scratch / "book"
+        shutil.copytree(root / "book", book / "book")
+        (book / "notebooks").mkdir()
+        for name in ("_config.yml", "_toc.yml"):
+            shutil.copyfile(root / name, book / name)
+        execution.execute(root, plans, book / "notebooks", scratch, n_jobs)
+        print("        building the site", flush=True)
+        shutil.move(execution.build_site(book, scratch), new / "html")
+        claims = json.dumps(results.collect_claims(book), indent=1, ensure_ascii=False)
+        for folder in (new, new / "html"):
+            (folder / "claims.json").write_text(claims + "\n", encoding="utf-8")
+        shutil.move(book / "notebooks", new / "notebooks")
+        publishing.publish(new, out)

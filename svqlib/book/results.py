@@ -1,0 +1,66 @@
+"""Results travel inside a notebook, in the metadata of its outputs. This module reads them back."""
+
+import json
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+KEY = "svqlib"
+
+
+def sources() -> Path:
+    """The folder with ``_config.yml``: inside an installed wheel, or the checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "_book" if (package / "_book").is_dir() else package.parent
+
+
+def notebook_names(root: Path) -> list[str]:
+    """The book's notebooks, in reading order."""
+    toc = yaml.safe_load((root / "_toc.yml").read_text(encoding="utf-8"))
+    files = [chapter["file"] for part in toc["parts"] for chapter in part["chapters"]]
+    return [file.removeprefix("notebooks/") for file in files if file.startswith("notebooks/")]
+
+
+def read_notebook(root: Path, name: str) -> dict[str, Any]:
+    """A notebook of the book at `root`, as plain JSON."""
+    return json.loads((root / "notebooks" / f"{name}.ipynb").read_text(encoding="utf-8"))
+
+
+def records(outputs: list[Mapping[str, Any]]) -> Iterator[tuple[dict[str, Any], Mapping[str, Any]]]:
+    """Each output that a Chapter made, with what it recorded there."""
+    return ((o["metadata"][KEY], o) for o in outputs if KEY in o.get("metadata", {}))
+
+
+def notebook_records(root: Path, name: str) -> Iterator[tuple[dict[str, Any], Mapping[str, Any]]]:
+    """The same for a whole notebook."""
+    cells = read_notebook(root, name)["cells"]
+    return records([output for cell in cells for output in cell.get("outputs", [])])
+
+
+def collect_claims(root: Path) -> list[dict[str, Any]]:
+    """Every claim that the book's notebooks judged, with its notebook and its link in the site."""
+    return [
+        record | {"notebook": name, "link": f"notebooks/{name}.html#claim-{record['key']}"}
+        for name in notebook_names(root)
+        for record, _ in notebook_records(root, name)
+        if "verdict" in record
+    ]
+
+
+def drifted(stored: list[Mapping[str, Any]], fresh: list[Mapping[str, Any]]) -> list[str]:
+    """Which of a cell's trained numbers moved further than their stored tolerance."""
+    old, new = (
+        [m for r, _ in records(outputs) for m in r.get("measures", [])]
+        for outputs in (stored, fresh)
+    )
+    if [m["label"] for m in old] != [m["label"] for m in new]:
+        return ["the cell reports different measures"]
+    return [
+        f"{a['label']}: stored {a['value']}, now {b['value']}, tolerance {a['tolerance']:.3g}"
+        for a, b in zip(old, new)
+        if a["tolerance"] is not None
+        and a["value"] is not None
+        and (b["value"] is None or abs(a["value"] - b["value"]) > a["tolerance"])
+    ]

@@ -1,0 +1,74 @@
+"""Sphinx directives that fill Markdown pages from the executed notebooks."""
+
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.util.docutils import SphinxDirective
+
+from svqlib.book import markup, results
+
+
+class _FromNotebooks(SphinxDirective):
+    def root(self) -> Path:
+        self.env.note_reread()  # the notebooks may change when this page does not
+        return Path(self.env.srcdir)
+
+    def title(self, name: str) -> str:
+        first = "".join(results.read_notebook(self.root(), name)["cells"][0]["source"])
+        return first.splitlines()[0].lstrip("# ")
+
+
+class Claims(_FromNotebooks):
+    """The claims with the keys given, or with the verdict given, or all of them by chapter."""
+
+    optional_arguments = 100
+    option_spec = {"verdict": str}
+
+    def run(self) -> list[nodes.Node]:
+        claims = {claim["key"]: claim for claim in results.collect_claims(self.root())}
+        if unknown := set(self.arguments) - set(claims):
+            raise self.error(f"no notebook judges {sorted(unknown)}")
+        up, html = "../" * self.env.docname.count("/"), []
+        for claim in (claims[key] for key in self.arguments or claims):
+            if self.options.get("verdict") in (None, claim["verdict"]):
+                html.append(
+                    markup.claim(claim, (up + claim["link"], self.title(claim["notebook"])))
+                )
+        return [nodes.raw("", "".join(html) or "<p>None in this run.</p>", format="html")]
+
+
+class Scoreboard(_FromNotebooks):
+    """How many claims got each verdict, and links to those that fell short."""
+
+    def run(self) -> list[nodes.Node]:
+        claims = results.collect_claims(self.root())
+        return [
+            nodes.raw(
+                "", markup.scoreboard(claims, "../" * self.env.docname.count("/")), format="html"
+            )
+        ]
+
+
+class NotebookImage(_FromNotebooks):
+    """A figure that a notebook drew: the notebook's name, then the figure's."""
+
+    required_arguments = 2
+    option_spec = {"alt": str}
+
+    def run(self) -> list[nodes.Node]:
+        notebook, figure = self.arguments
+        for record, output in results.notebook_records(self.root(), notebook):
+            if record.get("figure") == figure:
+                png = "".join("".join(output["data"]["image/png"]).split())
+                return [nodes.image(uri=f"data:image/png;base64,{png}", alt=self.options["alt"])]
+        raise self.error(f"{notebook} has no figure {figure!r}")
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    """Register the directives."""
+    app.add_directive("claims", Claims)
+    app.add_directive("scoreboard", Scoreboard)
+    app.add_directive("notebook-image", NotebookImage)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}

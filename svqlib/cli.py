@@ -1,0 +1,68 @@
+"""The ``svqlib`` command."""
+
+import argparse
+import signal
+import sys
+import time
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+import svqlib
+from svqlib import checks
+
+_TOOLCHAIN = ("papermill", "jupyter_book", "ipykernel", "matplotlib", "nanopq", "yaml")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="svqlib", description=svqlib.__doc__)
+    parser.add_argument("--version", action="version", version=svqlib.__version__)
+    about = "execute every notebook, then build the site"
+    command = parser.add_subparsers(dest="command", required=True).add_parser(
+        "reproduce", help=about, description=about
+    )
+    command.add_argument(
+        "out", metavar="OUT", type=Path, help="gets html/, notebooks/, claims.json"
+    )
+    command.add_argument(
+        "-p",
+        dest="parameters",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="set a parameter in every notebook that declares it",
+    )
+    command.add_argument("-j", "--jobs", type=int, help="notebooks at a time (default: one a core)")
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command; return 0, 1 for a failed build, 2 for wrong input or 130 if interrupted."""
+    arguments = _parser().parse_args(argv)
+    if missing := [name for name in _TOOLCHAIN if find_spec(name) is None]:
+        print(
+            f"svqlib: the book's toolchain is missing ({', '.join(missing)}). "
+            'Install the "book" extra; in a clone: pip install ".[book]"',
+            file=sys.stderr,
+        )
+        return 2
+    began = time.monotonic()
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        from joblib import cpu_count
+
+        from svqlib.book.reproduce import reproduce
+
+        jobs = cpu_count() if arguments.jobs is None else checks.whole("--jobs", arguments.jobs)
+        reproduce(arguments.out, dict(arguments.parameters), jobs)
+    except KeyboardInterrupt:
+        print("\nsvqlib: interrupted; any earlier site is as it was", file=sys.stderr)
+        return 130
+    except (ValueError, RuntimeError, OSError) as error:
+        print(f"svqlib: {error}", file=sys.stderr)
+        return 2 if isinstance(error, ValueError | svqlib.BackendError) else 1
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    print(f"Built in {time.monotonic() - began:.0f} s: {arguments.out / 'html' / 'index.html'}")
+    return 0

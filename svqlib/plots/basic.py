@@ -1,0 +1,138 @@
+"""The house style, and the plots that several chapters share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which survives the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, PINK, SKY, RED = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#CC79A7",
+    "#56B4E9",
+    "#D55E00",
+)
+GREY = "#777777"
+COLOURS = [BLUE, ORANGE, GREEN, PINK, RED, SKY]
+MARKERS = "os^DvP"
+KIND_COLOURS = {
+    "factorial": SKY,
+    "joint": ORANGE,
+    "invariant": GREEN,
+    "mixed": PINK,
+    "collapsed": "#BBBBBB",
+}
+WIDTH = 6.4  # inches; wider figures have text too small for a phone
+
+
+def panels(
+    rows: int = 1, columns: int = 1, height: float = 3.0, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure on opaque white, so that it reads in the dark theme, and its flat list of axes."""
+    figure = Figure(figsize=(WIDTH, height), layout="constrained", facecolor="white")
+    axes = figure.subplots(rows, columns, squeeze=False, **options).ravel()
+    for ax in axes:
+        ax.set_prop_cycle(color=COLOURS)
+        if ax.name != "3d":
+            ax.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def grid(count: int, columns: int, row_height: float) -> tuple[Figure, Any]:
+    """`count` panels with shared axes, in rows of `columns`."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    figure, axes = panels(rows, columns, 0.6 + rows * row_height, sharex=True, sharey=True)
+    for ax in axes[count:]:
+        ax.set_visible(False)
+    return figure, axes[:count]
+
+
+def title(ax: Axes, text: str) -> None:
+    """A panel's title, at the size of the axis labels."""
+    ax.set_title(text, fontsize=10)
+
+
+def outer_labels(figure: Figure, x: str, y: str) -> None:
+    """Axis labels that all panels share."""
+    figure.supxlabel(x, fontsize=10)
+    figure.supylabel(y, fontsize=10)
+
+
+def lines(
+    series: Mapping[str, tuple[Any, Any]],
+    xlabel: str,
+    ylabel: str,
+    marked: bool = True,
+    **axis: Any,
+) -> Figure:
+    """One labelled line for each (x, y) of `series`; `axis` goes to ``Axes.set``."""
+    figure, (ax,) = panels(height=3.4)
+    for k, (name, (x, y)) in enumerate(series.items()):
+        style = ["-", "--", "-.", ":"][k % 4]
+        ax.plot(x, y, style, marker=MARKERS[k % 6] if marked else "", markersize=4, label=name)
+    ax.set(xlabel=xlabel, ylabel=ylabel, **axis)
+    if len(series) > 1:
+        figure.legend(loc="outside upper center", ncols=2 if len(series) > 3 else 3, frameon=False)
+    return figure
+
+
+def matrices(
+    named: Mapping[str, np.ndarray],
+    xlabel: str,
+    ylabel: str,
+    signed: bool = False,
+    height: float = 2.8,
+) -> Figure:
+    """Matrices side by side, each with its own colour scale; `signed` centres that on zero."""
+    figure, axes = panels(1, len(named), height)
+    for ax, (name, values) in zip(axes, named.items()):
+        top = np.abs(values).max() or 1
+        colours = {"cmap": "RdBu_r", "vmin": -top, "vmax": top} if signed else {"cmap": "cividis"}
+        image = ax.imshow(values, aspect="auto", interpolation="nearest", **colours)
+        figure.colorbar(image, ax=ax, pad=0.02)
+        ax.locator_params(integer=True, nbins=4)
+        ax.set_xlabel(xlabel)
+        title(ax, name)
+    axes[0].set_ylabel(ylabel)
+    return figure
+
+
+def bars(values: Mapping[str, float], xlabel: str) -> Figure:
+    """Labelled horizontal bars."""
+    figure, (ax,) = panels(height=0.8 + 0.35 * len(values))
+    colours = [BLUE if name.startswith("SVQ") else GREY for name in values]
+    ax.bar_label(ax.barh(list(values), list(values.values()), color=colours), fmt="%.3g", padding=3)
+    ax.invert_yaxis()
+    ax.margins(x=0.15)
+    ax.set_xlabel(xlabel)
+    return figure
+
+
+def histograms(measures: Mapping[str, Mapping[str, np.ndarray]]) -> Figure:
+    """A panel for each measure, with a histogram over seeds for each group; the last is pictured."""
+    figure, axes = panels(1, len(measures), 2.7)
+    for ax, (label, groups) in zip(axes, measures.items()):
+        pooled = np.concatenate(list(groups.values()))
+        edges: Sequence[float] | Any = np.histogram_bin_edges(pooled.round(9), 20)
+        if pooled.dtype.kind == "i":
+            edges = np.arange(pooled.min() - 1, pooled.max() + 3) - 0.5
+            ax.locator_params(axis="x", integer=True)
+        for k, (name, values) in enumerate(groups.items(), 1):
+            style = (
+                {"color": BLUE, "alpha": 0.75}
+                if k == len(groups)
+                else {"histtype": "step", "color": RED, "lw": 1.5}
+            )
+            ax.hist(values.round(9), edges, label=name, **style)
+        ax.axvline(values[0], color="black", linestyle="--", label="the pictured run")
+        ax.set_xlabel(label)
+    axes[0].set_ylabel("seeds")
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
+    )
+    return figure

@@ -1,0 +1,148 @@
+"""The paper's schematic figures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Polygon, Rectangle
+from matplotlib.transforms import Affine2D
+
+from svqlib.model import Stage, link_of
+from svqlib.plots.basic import BLUE, COLOURS, GREY, ORANGE, panels, title
+
+Point = tuple[float, float]
+
+
+def _canvas(width: float, height: float, inches: float) -> tuple[Figure, Axes]:
+    figure, (ax,) = panels(height=inches)
+    ax.set(xlim=(0, width), ylim=(0, height))
+    ax.axis("off")
+    return figure, ax
+
+
+def _node(ax: Axes, at: Point, text: str, colour: str = BLUE) -> None:
+    box = {"boxstyle": "round,pad=0.45", "facecolor": "white", "edgecolor": colour, "linewidth": 2}
+    ax.text(*at, text, ha="center", va="center", fontsize=12, bbox=box)
+
+
+def _arrow(ax: Axes, start: Point, end: Point, clear: float = 22, **style: object) -> None:
+    arrow = {"arrowstyle": "-|>", "shrinkA": clear, "shrinkB": clear, "color": "black", **style}
+    ax.annotate("", end, start, arrowprops=arrow, zorder=0)
+
+
+def folded_chain() -> Figure:
+    """Input, code and reconstruction."""
+    figure, ax = _canvas(10, 4, 2.2)
+    x, y, back = (2.5, 3.2), (8.0, 2.0), (2.5, 0.8)
+    _node(ax, x, r"input $\mathbf{x}$")
+    _node(ax, y, r"code $\mathbf{y}$", ORANGE)
+    _node(ax, back, r"output $\mathbf{x}'$")
+    _arrow(ax, x, y, 36)
+    _arrow(ax, y, back, 38)
+    _arrow(ax, x, back, 16, arrowstyle="<->", linestyle=":", color=GREY)
+    ax.text(5.4, 3.0, r"encode: $\Pr(\mathbf{y}|\mathbf{x})$", fontsize=11)
+    ax.text(5.4, 0.8, r"decode: $\Pr(\mathbf{x}'|\mathbf{y})$", fontsize=11)
+    ax.text(
+        2.3, 2.0, "same space,\n" r"error $\|\mathbf{x}-\mathbf{x}'\|^2$", ha="right", va="center"
+    )
+    return figure
+
+
+def partitioning() -> Figure:
+    """Three blocks of features, each wired to its own block of codes."""
+    figure, ax = _canvas(15, 4, 2.3)
+    for block, colour in enumerate(COLOURS[:3]):
+        left = 2.8 + 4.1 * block
+        features, codes = left + np.linspace(0, 3, 5), left + np.linspace(0.5, 2.5, 3)
+        for feature in features:
+            for code in codes:
+                ax.plot([feature, code], [1, 3], color=colour, linewidth=0.7)
+        ax.plot(features, [1] * 5, "s", codes, [3] * 3, "o", color=colour, markersize=11)
+        ax.text(left + 1.5, 0.25, rf"$\mathbf{{x}}_{block + 1}$", ha="center", fontsize=12)
+        ax.text(left + 1.5, 3.5, f"$p(y) = {block + 1}$", ha="center", fontsize=12)
+    ax.text(0, 3, "codes $y$", va="center", fontsize=11)
+    ax.text(0, 1, r"input $\mathbf{x}$", va="center", fontsize=11)
+    return figure
+
+
+def chain(n_stages: int = 3) -> Figure:
+    """Folded chains in a row, each fed by the posterior of the one before."""
+    figure, ax = _canvas(4 * n_stages, 4, 2.4)
+    for k in range(n_stages):
+        x, y, back = (4 * k + 0.6, 2.9), (4 * k + 2.6, 1.9), (4 * k + 0.6, 0.9)
+        _node(ax, x, rf"$\mathbf{{x}}^{{({k + 1})}}$")
+        _node(ax, y, f"$y^{{({k + 1})}}$", ORANGE)
+        _node(ax, back, rf"$\mathbf{{x}}'^{{({k + 1})}}$")
+        _arrow(ax, x, y)
+        _arrow(ax, y, back)
+        ax.text(4 * k + 1.6, 0.05, f"stage {k + 1}", ha="center", color=GREY)
+        if k + 1 < n_stages:
+            _arrow(ax, y, (4 * k + 4.6, 2.9), linestyle="--", color=ORANGE)
+            ax.text(
+                4 * k + 3.0, 3.0, rf"$\Pr(y^{{({k + 1})}}|\mathbf{{x}}^{{({k + 1})}})$", ha="center"
+            )
+    return figure
+
+
+def network(stages: Sequence[Stage]) -> Figure:
+    """The wiring of any acyclic network, drawn from the stages' own links."""
+    links = [link_of(stage.link, k) for k, stage in enumerate(stages)]
+    depths: list[int] = []
+    for link in links:
+        depths.append(1 + max((depths[p] for p in link.stages), default=0) if link else 1)
+    figure, ax = _canvas(1, max(depths) + 1, 1.0 * max(depths) + 0.9)
+    places = [
+        ((depths[:k].count(depth) + 0.5) / depths.count(depth), depth + 0.5)
+        for k, depth in enumerate(depths)
+    ]
+    for k, (stage, link, at) in enumerate(zip(stages, links, places)):
+        _node(ax, at, f"stage {k}: M = {stage.n_codes}, n = {stage.n_draws}", ORANGE)
+        for parent in link.stages if link else ():
+            _arrow(ax, (places[parent][0], places[parent][1] + 0.22), (at[0], at[1] - 0.24), 2)
+        if link is None or link.features:
+            read = f"features {min(link.features)} to {max(link.features)}" if link else "the input"
+            _node(ax, (at[0], 0.5), read)
+            _arrow(ax, (at[0], 0.5), at, 15)
+    return figure
+
+
+def encoder_types() -> Figure:
+    """Three ways to spend 30 codes on a diagonal band."""
+    figure, axes = panels(1, 3, 2.6, sharey=True)
+    length, width = 1.18, 0.236
+    band = Affine2D().translate(-length / 2, -width / 2).rotate_deg(45).translate(0.5, 0.5)
+
+    def cell(x: float, y: float, w: float, h: float) -> np.ndarray:
+        return Rectangle((x, y), w, h).get_corners()
+
+    strips = [cell(k / 15, 0, 1 / 15, 1) for k in range(15)]
+    layouts = {
+        "factorial: 15 + 15": (strips + [s[:, ::-1] for s in strips], [8, 22]),
+        "joint: 10 × 3": (
+            [
+                band.transform(cell(i * length / 10, j * width / 3, length / 10, width / 3))
+                for i in range(10)
+                for j in range(3)
+            ],
+            [16],
+        ),
+        "invariant: 30": (
+            [band.transform(cell(i * length / 30, 0, length / 30, width)) for i in range(30)],
+            [16],
+        ),
+    }
+    for ax, (name, (cells, bold)) in zip(axes, layouts.items()):
+        ax.add_patch(Polygon(band.transform(cell(0, 0, length, width)), color=ORANGE, alpha=0.35))
+        for corners in cells:
+            ax.add_patch(Polygon(corners, fill=False, edgecolor=GREY, linewidth=0.5))
+        for k in bold:
+            ax.add_patch(
+                Polygon(cells[k], facecolor=(BLUE, 0.45), edgecolor="black", linewidth=1.8)
+            )
+        ax.set(
+            xlim=(0, 1), ylim=(0, 1), aspect="equal", xticks=[], yticks=[], xlabel="first object"
+        )
+        title(ax, name)
+    axes[0].set_ylabel("second object")
+    return figure

@@ -1,0 +1,74 @@
+"""Figures of an estimator fitted to any data."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from svqlib.blocks import Block
+from svqlib.plots.basic import BLUE, GREY, ORANGE, grid, matrices, outer_labels, panels
+
+_MOST_PICTURES = 128
+
+
+def pictures(strips: Mapping[str, np.ndarray], shape: Sequence[int], columns: int = 8) -> Figure:
+    """Rows of data as pictures of `shape`, in one mosaic for each entry of `strips`."""
+    strips = {name: rows[:_MOST_PICTURES] for name, rows in strips.items()}
+    high, wide, *colour = shape
+    counts = [-(-len(rows) // columns) for rows in strips.values()]
+    tall = np.clip(6.2 / columns * high / wide, 0.2, 1.5)
+    figure, axes = panels(
+        len(strips), 1, sum(0.35 + tall * c for c in counts), height_ratios=counts
+    )
+    for ax, count, (name, rows) in zip(axes, counts, strips.items()):
+        low, top = np.percentile(rows, [0.5, 99.5])
+        levels = np.clip((rows - low) / ((top - low) or 1), 0, 1).reshape(-1, *shape)
+        mosaic = np.full(
+            (count * (high + 1) - 1, columns * (wide + 1) - 1, *colour), 1.0 if colour else np.nan
+        )
+        for k, picture in enumerate(levels):
+            y, x = k // columns * (high + 1), k % columns * (wide + 1)
+            mosaic[y : y + high, x : x + wide] = picture
+        ax.imshow(mosaic, cmap="cividis", interpolation="nearest", vmin=0, vmax=1)
+        ax.set_title(name, fontsize=10)
+        ax.axis("off")
+    return figure
+
+
+def usage(probabilities: np.ndarray) -> Figure:
+    """Each code's mean probability, beside an even share."""
+    figure, (ax,) = panels(height=2.3)
+    ax.bar(np.arange(len(probabilities)), probabilities, color=BLUE)
+    ax.axhline(1 / len(probabilities), color="black", linestyle="--", label="even share")
+    ax.set(xlabel="code", ylabel="mean probability")
+    ax.locator_params(axis="x", integer=True)
+    figure.legend(loc="outside upper right", frameon=False)
+    return figure
+
+
+def blocks(deviations: np.ndarray, found: Sequence[Block]) -> Figure:
+    """The code book less the mean, as it is and with codes and features sorted by block."""
+    named = {"as given": deviations, "sorted by block": deviations}
+    if found:
+        codes = np.concatenate([block.codes for block in found])
+        features = np.concatenate([block.features for block in found])
+        named["sorted by block"] = deviations[np.ix_(codes, features)]
+    figure = matrices(named, "feature", "code", signed=True)
+    for corner in np.cumsum([(len(b.features), len(b.codes)) for b in found[:-1]], axis=0):
+        figure.axes[1].axvline(corner[0] - 0.5, color="black", linewidth=0.8)
+        figure.axes[1].axhline(corner[1] - 0.5, color="black", linewidth=0.8)
+    return figure
+
+
+def reconstructions(rows: np.ndarray, decoded: np.ndarray) -> Figure:
+    """A few rows and what their sampled codes decode to."""
+    figure, axes = grid(len(rows), 2, 1.1)
+    for ax, row, guess in zip(axes, rows, decoded):
+        ax.plot(row, ".-", color=GREY, label="held-out row")
+        ax.plot(guess, "--", color=ORANGE, label="decoded")
+        ax.locator_params(axis="x", integer=True)
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False
+    )
+    outer_labels(figure, "feature", "value")
+    return figure
