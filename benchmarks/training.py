@@ -56,7 +56,9 @@ class Work:
             for same in zip(*models)
         ]
         lead = (jax_peer.CORES, -1) if shard else (-1,) if self.n_seeds > 1 else ()
-        inputs = jax.tree.map(lambda a: jax.numpy.asarray(a.reshape(lead + a.shape[1:])), (start, rows))
+        inputs = jax.tree.map(
+            lambda a: jax.numpy.asarray(a.reshape(lead + a.shape[1:])), (start, rows)
+        )
         train = jax_peer.trainer(N_DRAWS, EPSILON, self.n_seeds > 1, shard)
         return lambda: jax.block_until_ready(train(*inputs, self.table))
 

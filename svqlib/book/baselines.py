@@ -50,7 +50,7 @@ def product_error(
     for group in groups:
         quantiser = nanopq.PQ(M=1, Ks=n_codes, verbose=False)
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # an empty cluster
-            quantiser.fit(np.ascontiguousarray(train[:, group], np.float32), seed=seed, minit="++")
+            quantiser.fit(np.ascontiguousarray(train[:, group], np.float32), seed=seed)
         codes = quantiser.encode(np.ascontiguousarray(test[:, group], np.float32))
         guess[:, group] = quantiser.decode(codes)
     return squared_error(test, guess)

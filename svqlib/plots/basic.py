@@ -106,7 +106,7 @@ def bars(values: Mapping[str, float], xlabel: str) -> Figure:
     """Labelled horizontal bars."""
     figure, (ax,) = panels(height=0.8 + 0.35 * len(values))
     colours = [BLUE if name.startswith("SVQ") else GREY for name in values]
-    ax.bar_label(ax.barh(list(values), list(values.values()), color=colours), fmt="%.3g", padding=3)
+    ax.bar_label(ax.barh(list(values), list(values.values()), color=colours), fmt="%.4g", padding=3)
     ax.invert_yaxis()
     ax.margins(x=0.15)
     ax.set_xlabel(xlabel)
@@ -131,6 +131,8 @@ def histograms(measures: Mapping[str, Mapping[str, np.ndarray]]) -> Figure:
             ax.hist(values.round(9), edges, label=name, **style)
         ax.axvline(values[0], color="black", linestyle="--", label="the pictured run")
         ax.set_xlabel(label)
+        ax.locator_params(axis="y", integer=True)
+        ax.locator_params(axis="x", nbins=5)
     axes[0].set_ylabel("seeds")
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False

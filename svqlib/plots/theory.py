@@ -71,7 +71,7 @@ def circle(
         )
     ax.set_xticks(**_TURN)
     ax.set(xlabel="angle of the input", ylabel="Pr(y|x)")
-    ax.legend(frameon=False, loc="upper left", handlelength=1)
+    figure.legend(loc="outside upper right", ncols=2, frameon=False)
     title(ax, "three neighbouring codes")
     return figure
 

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+export PATH := $(CURDIR)/$(BIN):$(PATH)
+
+.PHONY: book test lint bench notebooks pins
+
+book: .venv/installed
+	$(BIN)/svqlib reproduce _build
+
+test: lint
+	$(BIN)/pytest --nbval
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/bench-installed
+	$(BIN)/python -m benchmarks
+
+notebooks: .venv/installed
+	$(BIN)/python -m svqlib.book.refresh $(ONLY)
+
+COMPILE := uv pip compile -q pyproject.toml --universal --python-version 3.11 --no-annotate \
+	--custom-compile-command "make pins"
+
+pins:
+	$(COMPILE) --extra book --extra test --extra dask -o requirements.txt
+	$(COMPILE) --extra bench -c requirements.txt -o benchmarks/requirements.txt
+
+.venv/installed: requirements.txt pyproject.toml
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -r requirements.txt
+	$(BIN)/pip install -q --no-deps -e .
+	touch $@
+
+.venv/bench-installed: .venv/installed benchmarks/requirements.txt
+	$(BIN)/pip install -q -r benchmarks/requirements.txt
+	touch $@
