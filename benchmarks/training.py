@@ -52,7 +52,7 @@ class Work:
         rows = np.stack(batches, axis=1).astype(np.int32)
         models = [svqlib.initial_stages(dim, self.n_codes, N_DRAWS, seed) for seed in seeds]
         start = [
-            tuple(np.float32([getattr(stage, name) for stage in same]) for name in PARAMETERS)
+            tuple(np.array([getattr(s, name) for s in same], np.float32) for name in PARAMETERS)
             for same in zip(*models)
         ]
         lead = (jax_peer.CORES, -1) if shard else (-1,) if self.n_seeds > 1 else ()

@@ -1,4 +1,4 @@
-"""The derivatives of D1 + D2, written out: the paper's appendix, run backwards through a network."""
+"""The derivatives of D1 + D2, written out: the paper's appendix, run backwards."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -57,7 +57,7 @@ def stage_gradient(
 
 
 def backpropagate(network: Network, x: Array, stage_weights: Sequence[float]) -> list[Gradient]:
-    """Visit the stages last to first, handing each input's derivative to the stages that made it."""
+    """Visit the stages last to first, handing each input's derivative to those that made it."""
     activities = network.forward(x)
     from_later: dict[int, Array] = {}
     found = []

@@ -303,7 +303,7 @@ class SVQ(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         dead = self.n_dead_codes_
         if dead > reported and (warn or self.n_samples_seen_ >= enough):
             warnings.warn(
-                f"{dead} of {n_codes} codes are dead (mean probability under {_DEAD / n_codes:.2g}). "
+                f"{dead} of {n_codes} codes are dead (usage under {_DEAD / n_codes:.2g}). "
                 "Try fewer codes, more distinct rows or a smaller epsilon, and look for outliers.",
                 DeadCodeWarning,
                 stacklevel=4,

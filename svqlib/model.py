@@ -176,7 +176,7 @@ class Network:
         # Dividing every Q by exp(shift) leaves Pr(y|x) alone and keeps the largest above 1/2.
         shift = xp.minimum(largest(z, axis=-2), 0.0)[..., None, :]
         slack = xp.exp(clipped(shift - z, self.cap))
-        p = 1.0 / (slack + xp.exp(shift))
+        p = 1.0 / (slack + xp.exp(xp.maximum(shift, -self.cap)))
         slack *= p
         p /= self.code_ones[index] @ p
         return Activity(x, p, slack)

@@ -55,7 +55,7 @@ def save_stages(
 
 @contextmanager
 def opened(path: PathLike) -> Iterator[dict[str, np.ndarray]]:
-    """A model file's arrays. Whatever fails while they are in use is blamed on the file, by name."""
+    """A model file's arrays. Any failure while they are in use is blamed on the file, by name."""
     with open(path, "rb") as stream:
         try:
             if not zipfile.is_zipfile(stream):

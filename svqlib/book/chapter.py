@@ -33,7 +33,7 @@ def _is_ours(path: Path) -> bool:
 
 
 class Chapter:
-    """Check the parameters in `namespace`, replace them by their parsed values, and keep results."""
+    """Check the parameters in `namespace`, parse them in place, and keep the results."""
 
     def __init__(self, name: str, namespace: dict[str, Any]) -> None:
         parameters.refuse_misspelt(namespace.get("In", []))
@@ -104,7 +104,7 @@ class Chapter:
         display({"text/markdown": f"```python\n{text}\n```", "text/plain": text}, raw=True)
 
     def finish(self, model: Any = None) -> None:
-        """Write the figures, ``metrics.json`` and `model` (stages or an estimator) to output_dir."""
+        """Write the figures, ``metrics.json`` and the stages or estimator to output_dir."""
         if self._folder is None:
             return
         metrics = {

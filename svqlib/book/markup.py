@@ -51,10 +51,11 @@ def claim(record: Mapping[str, Any], link: tuple[str, str] | None = None) -> str
     """One claim's box: in its own chapter, or elsewhere with a `link` (address, title) back."""
     anchor = "" if link else f' id="claim-{escape(record["key"])}"'
     back = f' Measured in <a href="{escape(link[0])}">{escape(link[1])}</a>.' if link else ""
+    method = escape(f"Paper, {record['where']}. {record['method']}")
     return (
         f'<div class="svq-claim {_NO_MATHS}"{anchor}>'
         f"<p>{badge(record['verdict'])} <strong>{escape(record['claim'])}</strong></p>"
-        f'<p class="svq-method">Paper, {escape(record["where"])}. {escape(record["method"])}{back}</p>'
+        f'<p class="svq-method">{method}{back}</p>'
         f"{measures([Measure(**fields) for fields in record['measures']])}</div>"
     )
 

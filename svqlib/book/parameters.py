@@ -155,7 +155,7 @@ def assigned(source: str) -> list[str]:
 
 
 def refuse_misspelt(history: list[str]) -> None:
-    """Compare the cell that papermill injected, if it ran last, with the parameters cell before it."""
+    """If papermill's injected cell ran last, compare it with the parameters cell before it."""
     if len(history) >= 4 and history[-2].startswith("# Parameters\n"):
         declared = assigned(history[-3])
         if "output_dir" in declared:

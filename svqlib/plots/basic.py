@@ -114,7 +114,7 @@ def bars(values: Mapping[str, float], xlabel: str) -> Figure:
 
 
 def histograms(measures: Mapping[str, Mapping[str, np.ndarray]]) -> Figure:
-    """A panel for each measure, with a histogram over seeds for each group; the last is pictured."""
+    """A panel for each measure, with a histogram for each group; the last group is pictured."""
     figure, axes = panels(1, len(measures), 2.7)
     for ax, (label, groups) in zip(axes, measures.items()):
         pooled = np.concatenate(list(groups.values()))

@@ -50,72 +50,10 @@ def _first_is_header(rows: list[Row], columns: list[int]) -> bool:
     raise ValueError(f"line {rows[0].line} could be a header or data ({reason}): set header")
 
 
-def find_table(
-    rows: list[Row], header: bool | None, notes: list[str]
-) -> tuple[list[str], list[Row]]:
-    """The column names (empty where there are none) and the rows of data."""
-    width = usual_width(rows)
-    if width == 0:
-        raise ValueError("it has no rows of numbers")
-    columns = numeric_columns(rows, width)
-
-    def is_words(row: Row) -> bool:
-        cells = [row.cells[k] for k in columns if k < len(row.cells)] or row.cells
-        return any(map(_is_text, cells)) and not any(map(is_number, cells))
-
-    start = next(
-        (k for k, row in enumerate(rows) if not (_is_remark(row, width) or is_words(row))), 0
-    )
-    above, body = rows[:start], rows[start:]
-    heading = next((row for row in above if not _is_remark(row, width)), None)
-    heading = next(
-        (row for row in above if len(row.cells) == width and not _is_remark(row, width)), heading
-    )
-    if heading is None and header is not False and len(body[0].cells) == width:
-        if header or _first_is_header(body, columns):
-            heading, body = body[0], body[1:]
-        elif above and width == 2 and len(above[-1].cells) == 1 and header is None:
-            if all(re.fullmatch("-?[0-9]+", cell) for row in body for cell in row.cells):
-                raise ValueError(
-                    "it could be one column with decimal commas or two columns under a title: "
-                    "set delimiter to ';' for the first, or header to false for the second"
-                )
-    skipped = [row for row in above if row is not heading]
-    if heading is not None and header is False:
-        raise ValueError(f"header is false, but line {heading.line} holds words and no numbers")
-    if heading is not None:  # a row below the header is data, however incomplete
-        body = [row for row in skipped if row.line > heading.line and not is_words(row)] + body
-        skipped = [row for row in skipped if row.line < heading.line or is_words(row)]
-    while len(body) > 1 and (_is_footer(body[-1], body[-2], width)):
-        skipped.append(body.pop())
-    comments = {row.line for row in body if row.cells[0][:1] == "#" and _is_remark(row, width)}
-    skipped += [row for row in body if row.line in comments]
-    body = [row for row in body if row.line not in comments]
-    for row in sorted(skipped):
-        notes.append(
-            f"Skipped line {row.line}, which is not data: {' '.join(row.cells).strip()[:60]!r}."
-        )
-    notes.append(f"Line {heading.line} is the header." if heading else "There is no header.")
-    if not body:
-        raise ValueError("it has no rows of numbers")
-
-    names = heading.cells if heading else [""] * width
-    if len(names) == width - 1 and any(row.cells[-1] for row in body):
-        first_column = [row.cells[0] for row in body]
-        if first_column == [str(k + 1) for k in range(len(body))] or all(
-            map(_is_text, first_column)
-        ):
-            names = ["", *names]  # R writes no name over its row names
-    for row in ([Row(heading.line, names)] if heading else []) + body:
-        short = len(row.cells) < width and (
-            row.cells is not names or any(r.cells[-1] for r in body)
-        )
-        if short or any(row.cells[width:]):
-            raise ValueError(
-                f"line {row.line} has {len(row.cells)} cells where the other rows have {width}: "
-                "a value is missing, or one holds the delimiter"
-            )
-    return (names + [""] * width)[:width], body
+def _is_words(row: Row, columns: list[int]) -> bool:
+    """Whether a row has words, and no numbers, where the data has numbers."""
+    cells = [row.cells[k] for k in columns if k < len(row.cells)] or row.cells
+    return any(map(_is_text, cells)) and not any(map(is_number, cells))
 
 
 def _is_footer(row: Row, before: Row, width: int) -> bool:
@@ -123,3 +61,72 @@ def _is_footer(row: Row, before: Row, width: int) -> bool:
     if _SUMMARY.fullmatch(row.cells[0]):
         return True
     return _is_remark(row, width) and (len(row.cells) != width or not _is_text(before.cells[0]))
+
+
+def _split_top(rows: list[Row], width: int, header: bool | None) -> tuple[Row | None, list[Row]]:
+    """The header, if there is one, and the rows from the first that holds data."""
+    columns = numeric_columns(rows, width)
+    wordy = [_is_remark(row, width) or _is_words(row, columns) for row in rows[:500]]
+    start = wordy.index(False) if False in wordy else 0
+    above, body = rows[:start], rows[start:]
+    if candidates := [row for row in above if not _is_remark(row, width)]:
+        heading = min(candidates, key=lambda row: len(row.cells) != width)
+        if header is False:
+            raise ValueError(f"header is false, but line {heading.line} holds no numbers")
+        # Below the header, only a row of units is not data.
+        return heading, [
+            r for r in above if r.line > heading.line and not _is_words(r, columns)
+        ] + body
+    if header is False or len(body[0].cells) != width:
+        return None, body
+    if header or _first_is_header(body, columns):
+        return body[0], body[1:]
+    under_one_name = width == 2 and above and len(above[-1].cells) == 1
+    if under_one_name and all(re.fullmatch("-?[0-9]+", c) for row in body for c in row.cells):
+        raise ValueError(
+            "it could be one column with decimal commas or two columns under a title: "
+            "set delimiter to ';' for the first, or header to false for the second"
+        )
+    return None, body
+
+
+def _require_width(row: Row, width: int) -> None:
+    if len(row.cells) < width or any(row.cells[width:]):
+        raise ValueError(
+            f"line {row.line} has {len(row.cells)} cells where the other rows have {width}: "
+            "a value is missing, or one holds the delimiter"
+        )
+
+
+def _names(heading: Row, body: list[Row], width: int) -> list[str]:
+    names = heading.cells
+    if len(names) == width - 1:
+        first = [row.cells[0] for row in body]
+        if not any(row.cells[width - 1] for row in body):
+            names = [*names, ""]  # the rows end in a delimiter
+        elif first == [str(k + 1) for k in range(len(body))] or all(map(_is_text, first)):
+            names = ["", *names]  # R writes no name over its row names
+    _require_width(Row(heading.line, names), width)
+    return names[:width]
+
+
+def find_table(
+    rows: list[Row], header: bool | None, notes: list[str]
+) -> tuple[list[str], list[Row]]:
+    """The column names (empty where there are none) and the rows of data."""
+    width = usual_width(rows)
+    heading, body = _split_top(rows, width, header) if width else (None, [])
+    while len(body) > 1 and _is_footer(body[-1], body[-2], width):
+        body.pop()
+    body = [row for row in body if not (row.cells[0][:1] == "#" and _is_remark(row, width))]
+    if not body:
+        raise ValueError("it has no rows of numbers")
+    used = {row.line for row in body}
+    for row in rows:
+        if row.line in used:
+            _require_width(row, width)
+        elif row is not heading:
+            text = " ".join(row.cells).strip()[:60]
+            notes.append(f"Skipped line {row.line}, which is not data: {text!r}.")
+    notes.append(f"Line {heading.line} is the header." if heading else "There is no header.")
+    return _names(heading, body, width) if heading else [""] * width, body

@@ -11,7 +11,7 @@ class TableError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Finite `values` of shape ``(rows, columns)``, the column `names`, and `notes` on the reading."""
+    """Finite `values` ``(rows, columns)``, the column `names`, and `notes` on the reading."""
 
     values: np.ndarray
     names: list[str]

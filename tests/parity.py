@@ -1,0 +1,56 @@
+"""Checks that a backend gives NumPy's results, shared by the strict-array and GPU tests."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import svqlib
+from svqlib import Link
+from svqlib.backend import get_backend, to_host
+
+DATA = svqlib.data.humps(correlated=True)
+TREE = [Link(range(12)), None, Link([3, 20], [0, 1])]
+
+
+class Parity:
+    """Runs are short, because training magnifies differences in rounding."""
+
+    @pytest.mark.parametrize(("dtype", "tolerance"), [("float64", 1e-9), ("float32", 1e-3)])
+    @pytest.mark.parametrize("seeds", [[5], [0, 1, 2]])
+    @pytest.mark.parametrize("rule", ["gradient", "printed"])
+    def test_training(self, backend, dtype, tolerance, seeds, rule):
+        options = {"links": TREE, "dtype": dtype, "bias_rule": rule, "snapshots": True}
+        ours, numpys = (
+            svqlib.train_seeds(DATA.x, 6, 3, [(8, 0.1, 2)], seeds, backend=b, **options)
+            for b in (backend, "numpy")
+        )
+        assert_allclose(ours.history.distortion, numpys.history.distortion, atol=10 * tolerance)
+        for a, b in zip(ours.stages, numpys.stages):
+            assert a.weights.dtype == dtype
+            assert_allclose(a.weights, b.weights, atol=tolerance)
+
+    def test_gradients_and_diagnostics(self, backend):
+        stages = svqlib.train_seeds(DATA.x, [8, 5], 20, [(100, 0.2)], [0, 1]).stages
+        moved = [stage.map(get_backend(backend).put) for stage in stages]
+        assert_allclose(to_host(svqlib.objective(moved, DATA.x)), svqlib.objective(stages, DATA.x))
+        for a, b in zip(svqlib.gradients(moved, DATA.x)[0], svqlib.gradients(stages, DATA.x)[0]):
+            assert_allclose(to_host(a), b, atol=1e-12)
+        a, b = (svqlib.diagnose(model[0], DATA) for model in (moved, stages))
+        assert_allclose(a.separation_share, b.separation_share)
+
+    def test_the_estimator(self, backend, tmp_path):
+        ours, numpys = (
+            svqlib.SVQ([6, 4], 5, schedule=[(8, 0.05)], backend=b, random_state=0)
+            .fit(DATA.x)
+            .partial_fit(DATA.x)
+            for b in (backend, "numpy")
+        )
+        ours.save(tmp_path / "model.npz")
+        loaded = svqlib.load(tmp_path / "model.npz", backend=backend)
+        assert_allclose(loaded.transform(DATA.x), numpys.transform(DATA.x), atol=1e-9)
+        assert_allclose(ours.score(DATA.x), numpys.score(DATA.x))
+        assert np.array_equal(ours.encode(DATA.x), numpys.encode(DATA.x))
+
+    def test_a_sweep(self, backend):
+        table = svqlib.sweep({"backend": [backend, "numpy"], "schedule": [[(8, 0.1)]]})
+        assert_allclose(*table.distortion)

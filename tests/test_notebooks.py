@@ -1,0 +1,152 @@
+"""The notebooks as files, and under plain papermill. nbval executes them with their defaults."""
+
+import ast
+import json
+import re
+
+import numpy as np
+import papermill
+import pytest
+
+import svqlib
+from svqlib.book import parameters, results
+from svqlib.experiments import PAPER
+
+ROOT = results.sources()
+NAMES = results.notebook_names(ROOT)
+
+
+def defaults(name):
+    cells = results.read_notebook(ROOT, name)["cells"]
+    (cell,) = (c for c in cells if "parameters" in c["metadata"].get("tags", []))
+    return {n.target.id: ast.literal_eval(n.value) for n in ast.parse("".join(cell["source"])).body}
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(name, **given):
+        source = ROOT / "notebooks" / f"{name}.ipynb"
+        return papermill.execute_notebook(source, None, given, cwd=tmp_path, progress_bar=False)
+
+    return run
+
+
+def test_every_notebook_is_in_the_book_and_claim_keys_are_unique():
+    assert sorted(NAMES) == sorted(path.stem for path in (ROOT / "notebooks").glob("*.ipynb"))
+    keys = [claim["key"] for claim in results.collect_claims(ROOT)]
+    assert len(keys) == len(set(keys)) > 0
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_stored_notebook(name):
+    text = (ROOT / "notebooks" / f"{name}.ipynb").read_text(encoding="utf-8")
+    assert len(text) < 1_000_000
+    assert not re.search(r"injected-parameters|\"stderr\"|site-packages", text)
+    cells = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
+    assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1)), (
+        "not executed"
+    )
+    for cell in cells:
+        if "chapter.figure(" in "".join(cell["source"]):
+            assert "image/png" in cell["outputs"][0]["data"]
+            assert cell["metadata"]["mystnb"]["image"]["alt"]
+            assert cell["metadata"]["mystnb"]["figure"]["caption"]
+    assert parameters.checked(name, defaults(name)).keys() == defaults(name).keys()
+
+
+@pytest.mark.parametrize("name", PAPER)
+def test_a_simulation_has_the_papers_settings(name):
+    given, paper = defaults(name), PAPER[name]
+    assert (given["n_codes"], given["n_draws"], given["n_seeds"]) == (
+        paper.n_codes,
+        paper.n_draws,
+        100,
+    )
+    spelt_out = (
+        svqlib.schedule.parse_schedule(s, paper.n_stages)
+        for s in (given["schedule"], paper.schedule)
+    )
+    assert next(spelt_out) == next(spelt_out)
+
+
+def test_a_failing_claim_is_a_verdict_and_the_model_is_the_seeds(run, tmp_path):
+    run("joint", seed=3, n_seeds=4, n_draws=50, schedule="[[300, 2e-1]]", output_dir="out")
+    metrics = json.loads((tmp_path / "out/metrics.json").read_text())
+    assert metrics["claims"][0]["verdict"] == "not reproduced"
+    expected = svqlib.train_seeds(svqlib.data.humps(True).x, 16, 50, [(300, 0.2)], [3]).member(0)
+    np.testing.assert_allclose(
+        np.load(tmp_path / "out/model.npz")["weights_0"], expected[0].weights
+    )
+    assert {path.name for path in (tmp_path / "out").glob("*.png")} >= {"training.png", "cells.png"}
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_smallest_settings_run_and_write_nothing(run, tmp_path, name):
+    least = {"n_seeds": 1, "map_seeds": 1, "n_codes": 4 if name == "torus" else 2, "n_draws": 1}
+    least |= {
+        "schedule": [[1, 0.1]],
+        "batch_size": 1,
+        "rounds": 1,
+        "n_samples": 100,
+        "draws_grid": [1],
+    }
+    given = {key: value for key, value in least.items() if key in defaults(name)}
+    executed = run(name, **given)
+    assert not [
+        o for cell in executed.cells for o in cell.get("outputs", []) if o.get("name") == "stderr"
+    ]
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"n_drawz": 3}, "unknown parameter 'n_drawz'. Did you mean 'n_draws'"),
+        ({"n_draws": 0}, "n_draws must be"),
+    ],
+)
+def test_plain_papermill_stops_at_once(run, given, cause):
+    with pytest.raises(papermill.PapermillExecutionError, match=cause) as caught:
+        run("joint", **given)
+    assert caught.value.exec_count == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("seed", -1),
+        ("n_seeds", "many"),
+        ("n_codes", "[4, 4, 4]"),
+        ("n_codes", 2.5),
+        ("batch_size", True),
+    ]
+    + [("schedule", "[[5]]"), ("schedule", None), ("backend", "gpu"), ("output_dir", 1.5)],
+)
+def test_a_wrong_value_is_named(name, value):
+    with pytest.raises(ValueError, match=name):
+        parameters.checked("invariant", {name: value})
+
+
+def test_a_users_file_and_a_users_folder(run, tmp_path):
+    x = np.random.default_rng(0).normal(size=(40, 2)).round(2)
+    rows = "".join(f"{k};Ørn;{a};{b}\n".replace(".", ",") for k, (a, b) in enumerate(x))
+    (tmp_path / "my.csv").write_text("Survey\nid;who;<i>a</i>;$b$\n" + rows, encoding="utf-16")
+    executed = run("your_data", data_path="my.csv", output_dir="out", n_codes=4)
+    html = "".join(
+        o["data"].get("text/html", "") for c in executed.cells for o in c.get("outputs", [])
+    )
+    for said in (
+        "40 rows of 2 columns: &lt;i&gt;a",
+        "Left out as text: who",
+        "Left out as ids: id",
+    ):
+        assert said in html
+    assert -svqlib.load(tmp_path / "out/model.npz").score(x) < x.var(axis=0).sum() / 2
+
+    (tmp_path / "out/usage.png").write_text("mine")
+    with pytest.raises(
+        papermill.PapermillExecutionError, match="usage.png, which svqlib did not write"
+    ):
+        run("your_data", data_path="my.csv", output_dir="out", n_codes=3)
+    assert (tmp_path / "out/usage.png").read_text() == "mine"
+    assert svqlib.load(tmp_path / "out/model.npz").n_codes == 4

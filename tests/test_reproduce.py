@@ -1,0 +1,156 @@
+"""The command, on a book of one small notebook. `.ci/run` runs it on the real one."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+import zipfile
+from pathlib import Path
+
+import nbformat
+import pytest
+
+from svqlib import cli
+from svqlib.book import publishing, results
+
+ROOT = results.sources()
+CELLS = [
+    'seed: int = 0\noutput_dir: str = ""',
+    'from svqlib.book.chapter import Chapter\nchapter = Chapter("tiny", globals())',
+    "import os, pathlib, time\n"
+    "if seed == 13: raise ZeroDivisionError('unlucky')\n"
+    "if seed == 99: pathlib.Path('pid').write_text(str(os.getpid())); time.sleep(100)",
+    'chapter.claim("k", f"Seed {seed}", where="", method="", verdict="in part", measures=[])',
+]
+
+
+@pytest.fixture
+def book(tmp_path, monkeypatch):
+    root = tmp_path / "source"
+    shutil.copytree(ROOT / "book/_static", root / "book/_static")
+    shutil.copy(ROOT / "book/references.bib", root / "book")
+    shutil.copy(ROOT / "_config.yml", root)
+    (root / "_toc.yml").write_text(
+        "format: jb-book\nroot: book/index\nparts:\n- chapters:\n  - file: notebooks/tiny\n"
+    )
+    (root / "book/index.md").write_text("# Front\n\n```{scoreboard}\n```\n")
+    cells = [nbformat.v4.new_markdown_cell("# Tiny"), *map(nbformat.v4.new_code_cell, CELLS)]
+    cells[1].metadata.tags = ["parameters"]
+    metadata = results.read_notebook(ROOT, "joint")["metadata"]
+    (root / "notebooks").mkdir()
+    nbformat.write(
+        nbformat.v4.new_notebook(cells=cells, metadata=metadata), root / "notebooks/tiny.ipynb"
+    )
+    monkeypatch.setattr(results, "sources", lambda: root)
+    monkeypatch.chdir(tmp_path)
+    return root
+
+
+def contents(folder):
+    return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
+
+
+def test_building_failing_interrupting_and_rebuilding(book, capsys):
+    out = Path("my {site}")
+    assert cli.main(["reproduce", str(out), "-p", "seed", "7"]) == 0
+    assert "[ 1/1] tiny" in capsys.readouterr().out
+    assert json.loads((out / "claims.json").read_text())[0]["claim"] == "Seed 7"
+    assert "Seed 7" in (out / "html/book/index.html").read_text()
+    (out / "html/CNAME").write_text("mine")
+    good = contents(out)
+
+    assert cli.main(["reproduce", str(out), "-p", "seed", "13"]) == 1
+    message = capsys.readouterr().err
+    assert "tiny.ipynb failed in cell In [4]" in message
+    assert "ZeroDivisionError: unlucky" in message
+    assert contents(out) == good
+
+    code = (
+        "import pathlib, signal, sys; from svqlib import cli; from svqlib.book import results;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler);"
+        "results.sources = lambda: pathlib.Path('source').resolve(); sys.exit(cli.main())"
+    )
+    process = subprocess.Popen([sys.executable, "-c", code, "reproduce", out, "-p", "seed", "99"])
+    while process.poll() is None and not Path("pid").exists():
+        time.sleep(0.1)
+    process.send_signal(signal.SIGINT)
+    assert process.wait() == 130
+    assert contents(out) == good
+
+    assert cli.main(["reproduce", str(out)]) == 0
+    assert "Seed 0" in (out / "html/book/index.html").read_text()
+    assert (out / "html/CNAME").read_text() == "mine"
+
+
+def test_a_warning_fails_the_site(book, capsys):
+    (book / "book/index.md").write_text("# Front\n\n[nowhere](missing.md)\n")
+    assert cli.main(["reproduce", "out"]) == 1
+    assert "missing" in capsys.readouterr().err
+    assert not list(Path("out").iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "cause"),
+    [
+        ("n_seed", "3", "Did you mean 'n_seeds'"),
+        ("n_codes", "x", "n_codes must"),
+        ("data_path", "no.csv", "data_path"),
+    ],
+)
+def test_bad_parameters_stop_before_any_work(tmp_path, capsys, name, value, cause):
+    assert cli.main(["reproduce", str(tmp_path / "out"), "-p", name, value]) == 2
+    assert cause in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("name", ["notebooks/mine.ipynb", "html/index.html", "claims.json"])
+def test_a_users_files_are_not_replaced(tmp_path, capsys, name):
+    (tmp_path / name).parent.mkdir(exist_ok=True)
+    (tmp_path / name).write_text("mine")
+    before = contents(tmp_path)
+    assert cli.main(["reproduce", str(tmp_path)]) == 1
+    assert "svqlib did not write" in capsys.readouterr().err
+    assert contents(tmp_path) == before
+
+
+def test_a_failed_swap_is_undone(tmp_path, monkeypatch):
+    def site(name):
+        for file in ("html/index.html", "notebooks/a.ipynb", "claims.json"):
+            (tmp_path / name / file).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name / file).write_text(name)
+        return tmp_path / name
+
+    out, rename = tmp_path / "out", os.rename
+    out.mkdir()
+    publishing.publish(site("first"), out)
+    before = contents(out)
+
+    def failing(source, target):
+        if source == tmp_path / "second/claims.json":
+            raise OSError("no")
+        rename(source, target)
+
+    monkeypatch.setattr(os, "rename", failing)
+    with pytest.raises(OSError, match="no"):
+        publishing.publish(site("second"), out)
+    assert contents(out) == before
+
+
+def test_the_wheel_carries_the_book(tmp_path):
+    subprocess.run(
+        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
+        cwd=ROOT,
+        check=True,
+    )
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path)
+    code = "from svqlib.book.results import *; print(sources(), len(collect_claims(sources())))"
+    found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
+    assert (
+        found.strip()
+        == f"{tmp_path.resolve() / 'svqlib/_book'} {len(results.collect_claims(ROOT))}"
+    )
+    assert (tmp_path / "svqlib/_book/book/_static/svqlib.css").exists()

@@ -1,0 +1,109 @@
+"""Every built page in Chromium, at a phone's width. SVQLIB_SITE names a site already built."""
+
+import os
+import shutil
+from functools import cache
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+from urllib.request import url2pathname
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from svqlib.book import execution, results
+
+ROOT = results.sources()
+PAGES = [f"book/{path.stem}" for path in sorted((ROOT / "book").glob("*.md"))]
+PAGES += [f"notebooks/{name}" for name in results.notebook_names(ROOT)] + ["genindex", "search"]
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
+INSPECT = """async () => {
+  await window.MathJax?.startup?.promise;
+  const all = selector => [...document.querySelectorAll(selector)];
+  const red = e => getComputedStyle(e).color === "rgb(255, 0, 0)";
+  return {
+    links: all("a[href]").map(a => a.href),
+    faults: [
+      ...all("mjx-merror").concat(all("mjx-mtext").filter(red)).map(() => "maths error"),
+      ...all(".math").filter(e => !e.querySelector("mjx-container")).map(() => "raw maths"),
+      ...all("article img").filter(e => !e.naturalWidth).map(e => "broken image " + e.src),
+      ...all("article img").filter(e => !e.alt || e.alt.endsWith(".png")).map(() => "no alt text"),
+      ...(document.documentElement.scrollWidth > innerWidth ? ["wider than the screen"] : []),
+    ],
+  };
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = (os.environ.get("SVQLIB_CHROMIUM", ""), "google-chrome", "chromium", "chromium-browser")
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        stop = pytest.fail if os.environ.get("SVQLIB_REQUIRE_BROWSER") else pytest.skip
+        stop("no Chromium on the path, and SVQLIB_CHROMIUM names none")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
+
+
+@pytest.fixture(scope="module")
+def site(browser, tmp_path_factory):
+    built = os.environ.get("SVQLIB_SITE")
+    return (
+        Path(built).resolve()
+        if built
+        else execution.build_site(ROOT, tmp_path_factory.mktemp("site"))
+    )
+
+
+@cache
+def text_of(path):
+    return path.read_text(encoding="utf-8")
+
+
+def is_dead(link):
+    parts = urlsplit(link)
+    path = Path(url2pathname(parts.path))
+    if parts.scheme != "file":
+        return False
+    return not path.exists() or (
+        parts.fragment and f'id="{unquote(parts.fragment)}"' not in text_of(path)
+    )
+
+
+def faults(browser, path):
+    found = []
+
+    def refuse(route):
+        found.append(f"outside request {route.request.url}")
+        route.abort()
+
+    with browser.new_page(viewport={"width": 390, "height": 800}) as page:
+        page.route(lambda url: url.startswith("http"), refuse)
+        page.on("requestfailed", lambda request: found.append(f"failed request {request.url}"))
+        page.goto(path.as_uri(), wait_until="networkidle")
+        seen = page.evaluate(INSPECT)
+    return found + seen["faults"] + [f"dead link {link}" for link in seen["links"] if is_dead(link)]
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_a_page(browser, site, name):
+    assert faults(browser, site / f"{name}.html") == []
+
+
+@pytest.mark.parametrize("tex", [r"\frac{1}", r"\nosuch"])
+def test_each_kind_of_fault_is_seen(browser, site, tmp_path, tex):
+    shutil.copytree(site, tmp_path / "html")
+    page = tmp_path / "html/book/errata.html"
+    bad = (
+        rf'<span class="math">\({tex}\)</span>'
+        '<img src="gone.png" alt="x"><a href="claims.html#gone">x</a>'
+        '<script src="http://127.0.0.1:9/x.js"></script></article>'  # aborted before it is sent
+    )
+    page.write_text(text_of(site / "book/errata.html").replace("</article>", bad), encoding="utf-8")
+    found = "\n".join(faults(browser, page))
+    for fault in ("maths error", "broken image", "dead link", "outside request"):
+        assert fault in found

@@ -1,0 +1,102 @@
+import joblib
+import numpy as np
+import pytest
+from distributed import Client
+from pandas.testing import assert_frame_equal
+
+import svqlib
+from svqlib import sweeps
+
+GRID = {"n_draws": [2, 20], "n_stages": [1, 2], "schedule": [[(30, 0.2)]]}
+
+
+@pytest.fixture
+def cells(monkeypatch):
+    """The cells that get computed; put a number in `fail_at` to interrupt that one."""
+    run_cell = sweeps._run_cell
+
+    class Log(list):
+        fail_at = None
+
+    def logged(number, *arguments):
+        if number == log.fail_at:
+            raise KeyboardInterrupt
+        log.append(number)
+        return run_cell(number, *arguments)
+
+    log = Log()
+    monkeypatch.setattr(sweeps, "_run_cell", logged)
+    return log
+
+
+def test_a_row_is_the_run_it_names():
+    table = svqlib.sweep(GRID, range(52))
+    assert len(table) == 4 * 52
+    data = svqlib.data.humps(correlated=True)
+    run = svqlib.train_seeds(data.x, [16, 16], 20, [(30, 0.2)], [51])
+    row = table.query("n_draws == 20 and n_stages == 2 and seed == 51")
+    assert row.distortion.item() == pytest.approx(svqlib.objective(run.stages[:1], data.x).item())
+
+
+def test_an_interrupted_sweep_resumes(cells, tmp_path):
+    cells.fail_at = 2
+    with pytest.raises(KeyboardInterrupt):
+        svqlib.sweep(GRID, cache_dir=tmp_path)
+    cells.fail_at = None
+    resumed = svqlib.sweep(GRID, cache_dir=tmp_path)
+    assert cells == [0, 1, 2, 3]
+    assert_frame_equal(resumed, svqlib.sweep(GRID), check_exact=True)
+
+
+def test_nothing_stale_or_damaged_is_used(cells, tmp_path, monkeypatch):
+    x = np.random.default_rng(0).normal(size=(20, 3))
+    grid = {"data": [x], "schedule": [[(5, 0.1)]]}
+
+    def computes(grid=grid, seeds=(0,)):
+        cells.clear()
+        svqlib.sweep(grid, seeds, cache_dir=tmp_path)
+        return bool(cells)
+
+    assert computes()
+    assert not computes()
+    (entry,) = tmp_path.iterdir()
+    entry.write_text(entry.read_text().replace('"distortion": [', '"distortion": [1'))
+    assert computes()
+    assert computes(seeds=[1])
+    assert computes(grid | {"batch_size": [8]})
+    x[0, 0] += 1
+    assert computes()
+    monkeypatch.setattr(svqlib, "__version__", "99")
+    assert computes()
+
+
+def test_processes_and_dask_give_equal_tables(tmp_path):
+    expected = svqlib.sweep(GRID, [0, 1])
+    assert_frame_equal(svqlib.sweep(GRID, [0, 1], n_jobs=2), expected, check_exact=True)
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "worker_dashboard_address": "127.0.0.1:0",
+    }
+    with (
+        Client(n_workers=2, threads_per_worker=1, **local) as client,
+        joblib.parallel_config("dask", n_jobs=-1),
+    ):
+        table = svqlib.sweep(GRID, [0, 1], cache_dir=tmp_path)
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 4
+    assert_frame_equal(table, expected, check_exact=True)
+    assert len(list(tmp_path.iterdir())) == 4
+
+
+@pytest.mark.parametrize(
+    ("grid", "cause"),
+    [
+        ({"n_drawz": [1]}, "Did you mean 'n_draws'"),
+        ({"n_draws": 3}, "list"),
+        ({"n_draws": [3, 0]}, "n_draws"),
+    ],
+)
+def test_a_bad_grid_fails_before_any_work(cells, grid, cause):
+    with pytest.raises(ValueError, match=cause):
+        svqlib.sweep(grid)
+    assert not cells
