@@ -94,8 +94,9 @@ def test_float32_stays_float32_and_agrees(case):
 def test_underflowing_sigmoids_give_their_limit(dtype):
     biases = np.array([-5000, -5001, -5003, -9000], dtype)
     stage = Stage(np.zeros((4, 2), dtype), biases, np.eye(4, 2, dtype=dtype), 3)
+    limit = softmax(biases)
     with np.errstate(all="raise"):
-        assert_allclose(svqlib.posteriors([stage], [[1, 2]])[0][0], softmax(biases), atol=1e-6)
+        assert_allclose(svqlib.posteriors([stage], [[1, 2]])[0][0], limit, atol=1e-6)
         assert np.isfinite(flattened(svqlib.gradients([stage], [[1, 2]]))).all()
 
 
