@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from statistics import median
 from typing import Any
 
-REPEATS = 7
+REPEATS = 11
 
 
 def seconds(work: Callable[[], Any]) -> float:

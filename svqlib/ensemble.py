@@ -4,7 +4,9 @@ Every random number is drawn on the host from the seed's own streams, so a seed'
 and batches are the same on any backend and in any company.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -90,13 +92,14 @@ def _merge(models: Sequence[Sequence[Stage]], join: Any) -> list[Stage]:
 
 
 def _train_share(
-    table: np.ndarray,
-    stages: list[Stage],
     seeds: list[int],
+    table: np.ndarray,
+    start: Callable[[int], list[Stage]],
     batch_size: int,
     backend: str | Backend,
-    options: dict[str, Any],
+    **options: Any,
 ) -> Run:
+    stages = _merge([start(seed) for seed in seeds], np.stack)
     put = get_backend(backend).put
     # A lone seed trains without the ensemble axis, which makes each small operation cheaper.
     drop, restore = (0, None) if len(seeds) == 1 else (..., ...)
@@ -138,22 +141,21 @@ def train_seeds(
     if not np.isfinite(table).all():
         raise ValueError("data holds NaN or infinity")
     seeds = checked_seeds(seeds)
-    options["schedule"] = schedule
     n_jobs = min(checks.whole("n_jobs", n_jobs), len(seeds))
-    jobs = []
-    for job in range(n_jobs):
-        share = seeds[job * len(seeds) // n_jobs : (job + 1) * len(seeds) // n_jobs]
-        models = [
-            initial_stages(table.shape[1], n_codes, n_draws, seed, links=links, scale=initial_scale)
-            for seed in share
-        ]
-        jobs.append((table, _merge(models, np.stack), share, batch_size, backend, options))
+    start = partial(
+        initial_stages, table.shape[1], n_codes, n_draws, links=links, scale=initial_scale
+    )
+    arguments = (table, start, batch_size, backend)
     if n_jobs == 1:
-        return _train_share(*jobs[0])
+        return _train_share(seeds, *arguments, schedule=schedule, **options)
 
     from joblib import Parallel, delayed  # slow to import, and most runs never need it
 
-    runs = Parallel(n_jobs)(delayed(_train_share)(*job) for job in jobs)
+    edges = [job * len(seeds) // n_jobs for job in range(n_jobs + 1)]
+    runs = Parallel(n_jobs)(
+        delayed(_train_share)(seeds[a:b], *arguments, schedule=schedule, **options)
+        for a, b in pairwise(edges)
+    )
     histories = [run.history for run in runs]
     history = History(
         histories[0].steps,
