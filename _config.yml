@@ -27,7 +27,6 @@ sphinx:
     html_css_files: [svqlib.css]
     html_theme_options:
       navbar_persistent: []
-    numfig: false # so that "Figure 6" always means the paper's
     bibtex_reference_style: author_year
     autodoc_member_order: bysource
     autodoc_typehints: none
