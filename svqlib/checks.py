@@ -11,6 +11,8 @@ import numpy as np
 
 def whole(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
     """Accept an integer from `least` to `most`."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:  # as read from a .npz file
+        value = value.item()
     if (
         isinstance(value, bool)
         or not isinstance(value, Integral)

@@ -59,7 +59,8 @@ def second_peak(codebook: np.ndarray) -> np.ndarray:
     """Each code vector's second peak over its first, both measured above its lower quartile."""
     raised = codebook - np.quantile(codebook, 0.25, axis=-1, keepdims=True)
     far = np.abs(ring_offset(np.arange(RING), raised.argmax(axis=-1)[..., None])) >= PEAK_GAP
-    return _ratio(np.where(far, raised, 0).max(axis=-1), raised.max(axis=-1))
+    # The floor keeps rounding noise on a flat vector from counting as two peaks.
+    return np.where(far, raised, 0).max(axis=-1) / np.maximum(raised.max(axis=-1), 1e-6)
 
 
 def separation_share(posterior: np.ndarray, centroid: np.ndarray) -> np.ndarray:

@@ -148,7 +148,7 @@ class SVQ(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         return out
 
     def score(self, X: ArrayLike, y: Any = None) -> float:
-        """Minus the expected squared error a row of ``decode(encode(X))``: -(D1 + D2) / 2."""
+        """Minus the expected squared error per row of ``decode(encode(X))``: -(D1 + D2) / 2."""
         x = self._checked(X)
         total = sum(
             float(to_host(objective([stage], part))) * part.shape[0]
@@ -225,9 +225,11 @@ class SVQ(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         checks.choice("init", self.init, INITS)
         batch_size, width = checks.whole("batch_size", self.batch_size), n_features
         for m, n in sizes:
-            if max(m * width, m * batch_size, width * batch_size, n) > _MOST_NUMBERS:
+            checks.whole("n_codes", m, 1, 2**16)
+            checks.whole("n_draws", n, 1, 10**6)
+            if max(m * width, m * batch_size, width * batch_size) > _MOST_NUMBERS:
                 raise ValueError(
-                    f"n_codes={m}, n_draws={n} and batch_size={batch_size} on {width} features "
+                    f"n_codes={m} and batch_size={batch_size} on {width} features "
                     f"need an array of more than {_MOST_NUMBERS:,} numbers: make them smaller"
                 )
             width = m

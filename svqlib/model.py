@@ -216,9 +216,9 @@ def bound_terms(x: Array, posterior: Array, codebook: Array, n_draws: int) -> tu
     codebook = codebook - centre
     mean = posterior @ codebook
     error = x - centre - mean
-    bias = xp.mean(xp.vecdot(error, error), axis=-1)
-    squares = (posterior @ xp.vecdot(codebook, codebook)[..., None])[..., 0]
-    variance = xp.mean(xp.maximum(squares - xp.vecdot(mean, mean), 0.0), axis=-1)
+    bias = xp.mean(xp.sum(error**2, axis=-1), axis=-1)
+    squares = (posterior @ xp.sum(codebook**2, axis=-1, keepdims=True))[..., 0]
+    variance = xp.mean(xp.maximum(squares - xp.sum(mean**2, axis=-1), 0.0), axis=-1)
     return 2 / n * (bias + variance), 2 * (n - 1) / n * bias
 
 

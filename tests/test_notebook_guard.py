@@ -72,8 +72,9 @@ def test_a_broken_gradient_fails(copy, old, new):
 
 
 def shift_a_number(cells):
-    record, _ = list(results.records([o for cell in cells for o in cell["outputs"]]))[-2]
-    record["measures"][0]["value"] *= 1.2
+    records = results.records([o for cell in cells for o in cell["outputs"]])
+    measures = [m for record, _ in records for m in record.get("measures", [])]
+    measures[-1]["value"] *= 1.2
 
 
 def clear_outputs(cells):

@@ -42,6 +42,12 @@ def test_the_version_1_file_opens_and_means_what_the_manual_says():
     assert (model.random_state, model.partial_fit(FRAME).n_steps_) == (3, 25)
 
 
+def test_a_files_arrays_make_a_stage():
+    raw = np.load(FIXTURE)
+    names = ("weights_0", "biases_0", "codebook_0", "n_draws_0")
+    assert svqlib.Stage(*(raw[name] for name in names)).n_draws == 5
+
+
 def test_bare_stages_and_trees(tmp_path):
     x, path = FRAME.to_numpy(), tmp_path / "model.npz"
     chain = svqlib.initial_stages(3, [4, 2], 5)

@@ -14,7 +14,7 @@ from svqlib.blocks import feature_labels, find_blocks
 
 
 def squared_error(x: np.ndarray, guess: np.ndarray) -> float:
-    """The mean squared error a row."""
+    """The mean squared error per row."""
     return float(np.square(np.subtract(x, guess, dtype=float)).sum(axis=1).mean())
 
 
@@ -64,14 +64,15 @@ def correlation_blocks(x: np.ndarray, n_blocks: int) -> np.ndarray:
     )
 
 
-def component_blocks(
-    x: np.ndarray, method: str, n_components: int, n_blocks: int, seed: int
-) -> np.ndarray:
-    """Each feature's block when the SVQ's own block reader is given "ICA" or "NMF" components."""
+def components(x: np.ndarray, method: str, n_components: int, seed: int) -> np.ndarray:
+    """The ``"ICA"`` or ``"NMF"`` components of `x`, one a row."""
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         if method == "ICA":
-            components = FastICA(n_components, max_iter=100, random_state=seed).fit(x).mixing_.T
-        else:
-            components = NMF(n_components, max_iter=100, random_state=seed).fit(x).components_
-    even = np.full(n_components, 1 / n_components)
-    return feature_labels(find_blocks(components, even, n_blocks), x.shape[1])
+            return FastICA(n_components, max_iter=100, random_state=seed).fit(x).mixing_.T
+        return NMF(n_components, max_iter=100, random_state=seed).fit(x).components_
+
+
+def component_blocks(parts: np.ndarray, n_blocks: int | None = None) -> np.ndarray:
+    """Each feature's block, when the SVQ's own block reader is given these components."""
+    even = np.full(len(parts), 1 / len(parts))
+    return feature_labels(find_blocks(parts, even, n_blocks), parts.shape[1])

@@ -56,6 +56,8 @@ def _uninterrupted() -> Iterator[None]:
 def publish(new: Path, out: Path) -> None:
     """Move ENTRIES from `new` to `out`, on one file system: all of them, or none."""
     written, foreign = _files(new) | {MANIFEST}, foreign_files(out)
+    # A plain Jupyter Book build into our own site may have written the same pages and images.
+    foreign -= {name for name in written if name.startswith("html/")}
     if clash := written & foreign:
         raise BuildError(f"{out / min(clash)} exists and svqlib did not write it: move it first")
     (new / MANIFEST).write_text(json.dumps(sorted(written), indent=0), encoding="utf-8")

@@ -18,6 +18,7 @@ from svqlib.plots.basic import (
     ORANGE,
     RED,
     grid,
+    matrices,
     outer_labels,
     panels,
     title,
@@ -107,6 +108,12 @@ def cells(stage: Stage, data: Humps) -> Figure:
     figure.colorbar(image, ax=list(axes), label="Pr(y|x)", aspect=40, pad=0.02)
     outer_labels(figure, "first object", "second object")
     return figure
+
+
+def round_the_ring(named: Mapping[str, np.ndarray]) -> Figure:
+    """Posteriors ``(24, M)`` as an input moves round the ring, with codes in position order."""
+    ordered = {name: p[:, _position_order(p.T)] for name, p in named.items()}
+    return matrices(ordered, "code", "first object")
 
 
 def explainer(stage: Stage, x: np.ndarray, rng: np.random.Generator) -> Figure:
