@@ -24,11 +24,11 @@ def stage_gradient(
     c, n = stage.codebook, stage.n_draws
     scale = 4 * s / x.shape[-2]
 
-    # 1. The target t = x - (1 - 1/n) r, where r is the mean reconstruction.
+    # 1. The target t = (x - r) + r / n, where r is the mean reconstruction.
     target = p.mT @ c
-    residual = x - target if link and link.stages else None
-    target *= 1 / n - 1
-    target += x
+    residual = x - target
+    target *= 1 / n
+    target += residual
 
     # 2. The code book.
     d_codebook = c * ((p @ network.batch_ones) / n)[..., None]
@@ -49,7 +49,7 @@ def stage_gradient(
     gradient = Gradient(d @ x, d @ network.batch_ones, d_codebook)
 
     # 5. The input counts twice: it drives the sigmoids and it is what must be reconstructed.
-    if residual is None:
+    if link is None or not link.stages:
         return gradient, None
     d_input = stage.weights.mT @ d
     d_input += scale * residual.mT

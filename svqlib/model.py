@@ -4,6 +4,7 @@ Inputs are rows, ``(..., batch, d)``. Leading axes, on the inputs or the paramet
 ensemble of independent models.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -164,21 +165,32 @@ class Network:
         self.dim_ones = [xp.ones(stage.dim, **like) for stage in stages]
         self.batch_ones = xp.ones(x.shape[-2], **like)
         # Exponents are capped so that no sigmoid overflows or sinks to a (slow) subnormal float.
-        # What the cap changes is below 1e-17 in float32 and 1e-130 in float64.
+        # The cap changes a probability by under 1e-10 in float32 and 1e-81 in float64.
         self.cap = 40.0 if x.dtype == xp.float32 else 300.0
+        self.depth = 0.375 * self.cap
         self.tiny = float(xp.finfo(x.dtype).smallest_normal)
+        # Only the host can look, without waiting, at whether a shift is needed.
+        self.shifted = [xp is not np] * len(stages)
 
     def respond(self, index: int, x: Array) -> Activity:
         """Pr(y|x) = Q / sum(Q) for one stage, where Q = 1 / (1 + exp(-z))."""
         xp, stage = self.xp, self.stages[index]
-        z = stage.weights @ x.mT
-        z += stage.biases[..., None]
-        # Dividing every Q by exp(shift) leaves Pr(y|x) alone and keeps the largest above 1/2.
-        shift = xp.minimum(largest(z, axis=-2), 0.0)[..., None, :]
-        slack = xp.exp(clipped(shift - z, self.cap))
-        p = 1.0 / (slack + xp.exp(xp.maximum(shift, -self.cap)))
+        minus_z = -stage.biases[..., None] - stage.weights @ x.mT
+        one = 1.0
+        if self.shifted[index]:
+            # Where every Q is tiny, divide them all by exp(shift), which leaves Pr(y|x) alone.
+            # Elsewhere the shift is zero, so the result is the unshifted one to the last bit.
+            shift = xp.minimum(largest(-minus_z, axis=-2) + self.depth, 0.0)[..., None, :]
+            minus_z += shift
+            one = xp.exp(xp.maximum(shift, -self.cap))
+        slack = xp.exp(clipped(minus_z, self.cap))
+        p = 1.0 / (slack + one)
+        total = self.code_ones[index] @ p
+        if not self.shifted[index] and total.min() < 2 * stage.n_codes * math.exp(-self.depth):
+            self.shifted[index] = True
+            return self.respond(index, x)
         slack *= p
-        p /= self.code_ones[index] @ p
+        p /= total
         return Activity(x, p, slack)
 
     def forward(self, x: Array) -> list[Activity]:

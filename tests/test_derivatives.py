@@ -136,3 +136,13 @@ def test_no_batch_by_codes_by_dimensions_array():
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(ValueError, match=cause):
         call(svqlib.initial_stages(2, 3, 1)[0])
+
+
+def test_an_underflowing_member_changes_no_bit_of_another():
+    (stage,) = svqlib.initial_stages(24, 16, 3, scale=1.0)
+    x = svqlib.data.humps(True).x
+    calm, mixed = (stage.map(lambda a: np.stack([a, a])) for _ in range(2))
+    mixed.biases[1] -= 5000
+    for a, b in zip(svqlib.gradients([calm], x)[0], svqlib.gradients([mixed], x)[0]):
+        assert np.array_equal(a[0], b[0])
+        assert not np.array_equal(a[1], b[1])
