@@ -11,7 +11,6 @@ from svqlib import checks
 from svqlib.backend import get_backend
 from svqlib.data import WIDTH_READINGS
 from svqlib.schedule import parse_schedule
-from svqlib.training import BIAS_RULES
 
 Rule = Callable[[str, Any], Any]
 
@@ -106,7 +105,6 @@ RULES: dict[str, Rule] = {
     "n_jobs": _whole(1, 4096),
     "half_width": _positive,
     "reading": lambda name, value: checks.choice(name, value, WIDTH_READINGS),
-    "bias_rule": lambda name, value: checks.choice(name, value, BIAS_RULES),
     "channel_width": _positive,
     "n_samples": _whole(100, 10_000_000),
     "n_blocks": _whole(2, 64),
