@@ -14,6 +14,7 @@ import jax.numpy as jnp
 CORES = os.cpu_count() or 1
 jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_num_cpu_devices", CORES)
+jax.config.update("jax_enable_x64", True)  # float32 arrays still stay float32
 
 Parameters = list[tuple[Any, Any, Any]]  # (weights, biases, codebook) of each stage
 

@@ -1,4 +1,4 @@
-"""Training speed beside JAX, in float32 on every core; and a GPU row where there is a GPU."""
+"""Training speed beside JAX, on every core; and a GPU row where there is a GPU."""
 
 import sys
 from collections.abc import Callable
@@ -13,7 +13,7 @@ import svqlib
 from benchmarks import jax_peer
 from benchmarks.timing import print_table, race
 from svqlib.backend import get_backend
-from svqlib.ensemble import draw_batches
+from svqlib.batches import Draws
 from svqlib.model import PARAMETERS
 
 N_DRAWS, EPSILON = 20, 0.1
@@ -39,20 +39,19 @@ class Work:
             [(steps, EPSILON)],
             range(self.n_seeds),
             batch_size=self.batch_size,
-            dtype="float32",
+            dtype=self.table.dtype,
             progress=False,
             **options,
         )
 
     def peer(self, steps: int, shard: bool = False) -> Callable[[], Any]:
         """The same run in JAX, with its initial values and row numbers made beforehand."""
-        seeds, dim = range(self.n_seeds), self.table.shape[1]
-        numbers = draw_batches(np.arange(len(self.table))[:, None], seeds, self.batch_size)
-        batches = [next(numbers).reshape(self.n_seeds, -1) for _ in range(steps)]
-        rows = np.stack(batches, axis=1).astype(np.int32)
+        seeds, dim, dtype = range(self.n_seeds), self.table.shape[1], self.table.dtype
+        draws = Draws(self.table, seeds, self.batch_size)
+        rows = np.stack([draws.rows(seed, steps) for seed in seeds]).astype(np.int32)
         models = [svqlib.initial_stages(dim, self.n_codes, N_DRAWS, seed) for seed in seeds]
         start = [
-            tuple(np.array([getattr(s, name) for s in same], np.float32) for name in PARAMETERS)
+            tuple(np.array([getattr(s, name) for s in same], dtype) for name in PARAMETERS)
             for same in zip(*models)
         ]
         lead = (jax_peer.CORES, -1) if shard else (-1,) if self.n_seeds > 1 else ()
@@ -62,11 +61,11 @@ class Work:
         train = jax_peer.trainer(N_DRAWS, EPSILON, self.n_seeds > 1, shard)
         return lambda: jax.block_until_ready(train(*inputs, self.table))
 
-    def check_same_steps(self) -> float:
+    def check_same_steps(self, backend: str) -> float:
         """The largest difference from the peer after three steps, as a share of epsilon."""
         gap = max(
             np.abs(np.ravel(getattr(stage, name)) - np.ravel(values)).max() / EPSILON
-            for stage, theirs in zip(self.ours(3).stages, self.peer(3)())
+            for stage, theirs in zip(self.ours(3, backend=backend).stages, self.peer(3)())
             for name, values in zip(PARAMETERS, theirs)
         )
         if not gap < 0.01:
@@ -74,57 +73,62 @@ class Work:
         return float(gap)
 
     def products(self) -> None:
-        """The five matrix products of each stage of each step, and nothing else."""
+        """The five matrix products of each step of one stage, and nothing else."""
         x = self.table[: self.batch_size]
-        x = np.stack([x] * self.n_seeds)
-        for m in self.n_codes:
-            w = np.ones((self.n_seeds, m, x.shape[-1]), np.float32)
-            for _ in range(self.steps):
-                p = w @ x.mT
-                _ = p.mT @ w, w @ x.mT, p @ x, p @ x
-            x = p.mT
+        w = np.ones((self.n_codes[0], x.shape[-1]), x.dtype)
+        for _ in range(self.steps):
+            p = w @ x.mT
+            _ = p.mT @ w, w @ x.mT, p @ x, p @ x
 
 
-def workloads() -> list[Work]:
-    """The paper's sizes, as an ensemble and alone, and one large model."""
-    humps = svqlib.data.humps(correlated=True).x.astype(np.float32)
-    large = np.random.default_rng(0).normal(0, 2 / 28, (8192, 784)).astype(np.float32)
+def _gpu() -> list[str]:
+    try:
+        get_backend("cupy")
+    except svqlib.BackendError as error:
+        print(f"\nGPU columns skipped: {error}")
+        return []
+    return ["cupy"]
+
+
+def _entries(work: Work, backends: list[str]) -> dict[str, Callable[[], Any]]:
+    """Each backend and the peer, all with every core. NumPy's ensembles get a process a core."""
+    entries: dict[str, Callable[[], Any]] = {
+        name: partial(
+            work.ours, work.steps, backend=name, n_jobs=jax_peer.CORES if name == "numpy" else None
+        )
+        for name in backends
+    }
+    shard = work.n_seeds > 1 and work.n_seeds % jax_peer.CORES == 0
+    return entries | {"JAX": work.peer(work.steps, shard)}
+
+
+def _row(work: Work, entries: dict[str, Callable[[], Any]], checked: str) -> list[str]:
+    later = race(entries)[1]
+    peer = later.pop("JAX")
     return [
-        Work("100 seeds, 1 stage", humps, [16], 100, 32, 1000),
-        Work("100 seeds, 2 stages", humps, [16, 16], 100, 32, 1000),
-        Work("one large model", large, [256], 1, 1024, 50),
-        Work("one seed", humps, [16], 1, 32, 1000),
+        work.name,
+        work.table.dtype.name,
+        f"{1e6 * peer / work.steps:,.0f}",
+        *(f"{peer / time:.2f}" for time in later.values()),
+        f"{work.check_same_steps(checked):.0e}",
     ]
 
 
 def main() -> None:
     """Print the tables."""
-    try:
-        get_backend("cupy")
-        no_gpu = ""
-    except svqlib.BackendError as error:
-        no_gpu = str(error)
-    steady, once = [], []
-    for work in workloads():
-        entries: dict[str, Callable[[], Any]] = {
-            "svqlib": partial(work.ours, work.steps, n_jobs=jax_peer.CORES),
-            "JAX": work.peer(work.steps),
-            "products": work.products,
-        }
-        if work.n_seeds > 1:
-            entries["svqlib, one process"] = partial(work.ours, work.steps)
-        if work.n_seeds > 1 and work.n_seeds % jax_peer.CORES == 0:
-            entries["JAX, sharded"] = work.peer(work.steps, shard=True)
-        if not no_gpu:
-            entries["svqlib, GPU"] = partial(work.ours, work.steps, backend="cupy")
-        first, later = race(entries)
-        for name, time in later.items():
-            step, ratio = f"{1e6 * time / work.steps:,.0f}", f"{time / later['svqlib']:.2f}"
-            steady.append([work.name, name, step, ratio])
-        times = [first["svqlib"], later["svqlib"], first["JAX"], later["JAX"]]
-        once.append([work.name, *(f"{t:.3f}" for t in times), f"{work.check_same_steps():.0e}"])
-    print_table("Training", ["Work", "Run by", "µs a step", "Time over svqlib's"], steady)
-    header = ["Work", "svqlib, first (s)", "later", "JAX, first (s)", "later", "Gap / ε"]
-    print_table("First calls, with process start or compilation", header, once)
-    if no_gpu:
-        print(f"\nGPU rows skipped: {no_gpu}")
+    backends = ["numba", "numpy", *_gpu()]
+    start = ["Work", "Floats", "JAX, µs a step"]
+    rows = []
+    for dtype in (np.float32, np.float64):
+        humps = svqlib.data.humps(correlated=True).x.astype(dtype)
+        for n_seeds, seeds in ((1, "one seed"), (100, "100 seeds")):
+            for depth, stages in ((1, "one stage"), (2, "two stages")):
+                work = Work(f"{seeds}, {stages}", humps, [16] * depth, n_seeds, 32, 1000)
+                rows.append(_row(work, _entries(work, backends), "numba"))
+    print_table("The paper's sizes: speed over JAX's", [*start, *backends, "Gap / ε"], rows)
+
+    table = np.random.default_rng(0).normal(0, 2 / 28, (8192, 784)).astype(np.float32)
+    work = Work("one large model", table, [256], 1, 1024, 50)
+    entries = _entries(work, backends) | {"products": work.products}
+    header = [*start, *backends, "Products alone", "Gap / ε"]
+    print_table("A large model: speed over JAX's", header, [_row(work, entries, "numpy")])

@@ -9,8 +9,9 @@ from svqlib.coding import decode, sample_codes
 from svqlib.derivatives import Gradient, gradients
 from svqlib.diagnostics import diagnose
 from svqlib.ensemble import initial_stages, replicates, train_seeds
-from svqlib.model import Link, Stage, bound_terms, distortions, objective, posteriors
-from svqlib.storage import ModelFileError, load_stages, save_stages
+from svqlib.forward import bound_terms, distortions, objective, posteriors
+from svqlib.model import Link, Stage
+from svqlib.storage import ModelFileError, fingerprint, load_stages, save_stages
 from svqlib.training import History, Run, train
 
 __version__ = "0.1.0"
@@ -33,6 +34,7 @@ __all__ = [
     "diagnostics",
     "distortions",
     "experiments",
+    "fingerprint",
     "gradients",
     "initial_stages",
     "load",

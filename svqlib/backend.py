@@ -1,4 +1,4 @@
-"""Where arrays live: NumPy on the host, or CuPy on a GPU."""
+"""Where the work is done: by NumPy, by the compiled step on NumPy's arrays, or by CuPy."""
 
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -17,10 +17,11 @@ class BackendError(RuntimeError):
 
 @dataclass(frozen=True)
 class Backend:
-    """An array namespace, and the device on which it puts new arrays."""
+    """An array namespace, the device for new arrays, and whether training is `compiled`."""
 
     xp: Any
     device: Any = None
+    compiled: bool = False
 
     def put(self, values: np.ndarray) -> Array:
         """Move a host array to the device."""
@@ -28,11 +29,27 @@ class Backend:
 
 
 def get_backend(backend: str | Backend) -> Backend:
-    """Resolve ``"numpy"`` or ``"cupy"``. A GPU that is missing is an error, never a fallback."""
+    """Resolve a backend's name. One that cannot run is an error, never a fallback."""
     if isinstance(backend, Backend):
         return backend
-    if checks.choice("backend", backend, ("numpy", "cupy")) == "numpy":
-        return Backend(np)
+    found = {"numpy": lambda: Backend(np), "numba": _numba, "cupy": _cupy}
+    return found[checks.choice("backend", backend, found)]()
+
+
+def _numba() -> Backend:
+    try:
+        import numba
+    except ImportError as error:
+        raise BackendError(
+            f"backend 'numba' needs numba, which could not be imported ({error}). Install "
+            "svqlib's extra for it (in a clone: pip install \".[fast]\"), or use backend 'numpy'."
+        ) from error
+    if numba.config.DISABLE_JIT:
+        raise BackendError("backend 'numba' must compile: unset NUMBA_DISABLE_JIT")
+    return Backend(np, compiled=True)
+
+
+def _cupy() -> Backend:
     try:
         import cupy
     except ImportError as error:
@@ -57,19 +74,12 @@ def namespace(array: Array) -> Any:
     return np if isinstance(array, np.ndarray) else array_api_compat.array_namespace(array)
 
 
-def largest(array: Array, axis: int) -> Array:
-    """``max`` along an axis. On small arrays NumPy's own wrapper costs more than the work."""
-    if isinstance(array, np.ndarray):
-        return np.maximum.reduce(array, axis)
-    return namespace(array).max(array, axis=axis)
-
-
-def clipped(scratch: Array, limit: float) -> Array:
-    """``clip`` to plus or minus `limit`, overwriting `scratch` where the library can."""
+def clipped(array: Array, limit: float) -> Array:
+    """``clip`` to plus or minus `limit`."""
     # CuPy must use the method: array-api-compat's function assigns through a mask, which waits.
-    if hasattr(scratch, "clip"):
-        return scratch.clip(-limit, limit, out=scratch)
-    return namespace(scratch).clip(scratch, -limit, limit)
+    if hasattr(array, "clip"):
+        return array.clip(-limit, limit)
+    return namespace(array).clip(array, -limit, limit)
 
 
 def backend_of(array: Array) -> Backend:

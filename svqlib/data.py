@@ -27,7 +27,8 @@ def hump(
     sigma = checks.real("half_width", half_width, strict=True)
     sigma *= WIDTH_READINGS[checks.choice("reading", reading, WIDTH_READINGS)]
     distance = ring_offset(np.arange(size), np.asarray(position)[..., None], size)
-    return np.exp(-0.5 * (distance / sigma) ** 2)
+    # The last bit of np.exp depends on the processor, and training would magnify it.
+    return np.exp(-0.5 * (distance / sigma) ** 2).round(12)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,10 +1,14 @@
-"""The derivatives of D1 + D2, written out: the paper's appendix, run backwards."""
+"""The derivatives of D1 + D2, written out: the paper's appendix, run backwards.
+
+This is the reference. The book prints it, and tests hold the compiled step to it.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from svqlib.backend import Array
-from svqlib.model import Activity, Network, Stage, checked_input, checked_weights
+from svqlib.backend import Array, namespace
+from svqlib.forward import Activity, dots, forward
+from svqlib.model import Stage, checked_input, checked_weights, link_of
 
 
 class Gradient(NamedTuple):
@@ -16,63 +20,50 @@ class Gradient(NamedTuple):
 
 
 def stage_gradient(
-    network: Network, index: int, seen: Activity, s: float, from_later: Array | None
-) -> tuple[Gradient, Array | None]:
-    """One stage's gradient, and the derivative with respect to its input if a stage made that."""
-    stage, link = network.stages[index], network.links[index]
+    stage: Stage, seen: Activity, s: float, from_later: Array | None, send_back: bool
+) -> tuple[Gradient, Array]:
+    """One stage's gradient and, if it must `send_back`, the derivative by its input."""
     x, p, slack = seen
-    c, n = stage.codebook, stage.n_draws
+    xp, c, n = namespace(x), stage.codebook, stage.n_draws
     scale = 4 * s / x.shape[-2]
 
-    # 1. The target t = (x - r) + r / n, where r is the mean reconstruction.
-    target = p.mT @ c
-    residual = x - target
-    target *= 1 / n
-    target += residual
+    # 1. The target.
+    mean = p @ c  # r
+    target = x + (1 / n - 1) * mean  # t = x - r + r / n
 
     # 2. The code book.
-    d_codebook = c * ((p @ network.batch_ones) / n)[..., None]
-    d_codebook -= p @ target
-    d_codebook *= scale
+    usage = xp.sum(p, axis=-2)[..., None]
+    d_codebook = scale * (usage / n * c - p.mT @ target)
 
-    # 3. The posterior, with what later stages send back.
-    d = c @ target.mT
-    d -= ((c * c) @ network.dim_ones[index] / (2 * n))[..., None]
-    d *= -scale
+    # 3. The probabilities.
+    squares = xp.vecdot(c, c)[..., None, :]
+    g = scale * (squares / (2 * n) - dots(target, c))
     if from_later is not None:
-        d += from_later
+        g += from_later
 
-    # 4. Through the normalisation and the sigmoid, to z = w.x + b.
-    d *= p
-    d -= p * (network.code_ones[index] @ d)
-    d *= slack
-    gradient = Gradient(d @ x, d @ network.batch_ones, d_codebook)
+    # 4. The normalisation and the sigmoid.
+    d_z = slack * p * (g - xp.sum(p * g, axis=-1, keepdims=True))
+    d_weights, d_biases = d_z.mT @ x, xp.sum(d_z, axis=-2)
 
-    # 5. The input counts twice: it drives the sigmoids and it is what must be reconstructed.
-    if link is None or not link.stages:
-        return gradient, None
-    d_input = stage.weights.mT @ d
-    d_input += scale * residual.mT
-    return gradient, d_input
+    # 5. The input.
+    d_x = d_z @ stage.weights + scale * (x - mean) if send_back else None
+
+    return Gradient(d_weights, d_biases, d_codebook), d_x
 
 
-def backpropagate(network: Network, x: Array, stage_weights: Sequence[float]) -> list[Gradient]:
+def backpropagate(stages: Sequence[Stage], x: Array, s: Sequence[float]) -> list[Gradient]:
     """Visit the stages last to first, handing each input's derivative to those that made it."""
-    activities = network.forward(x)
+    seen = forward(stages, x)
     from_later: dict[int, Array] = {}
     found = []
-    for index in reversed(range(len(activities))):
-        gradient, d_input = stage_gradient(
-            network, index, activities[index], stage_weights[index], from_later.get(index)
-        )
+    for k in reversed(range(len(stages))):
+        link = link_of(stages[k].link, k)
+        parents, start = (link.stages, len(link.features)) if link else ((), 0)
+        gradient, d_x = stage_gradient(stages[k], seen[k], s[k], from_later.get(k), bool(parents))
         found.append(gradient)
-        link = network.links[index]
-        if link is None or d_input is None:
-            continue
-        start = len(link.features)
-        for parent in link.stages:
-            stop = start + network.stages[parent].n_codes
-            share = d_input[..., start:stop, :]
+        for parent in parents:
+            stop = start + stages[parent].n_codes
+            share = d_x[..., start:stop]
             from_later[parent] = from_later[parent] + share if parent in from_later else share
             start = stop
     return found[::-1]
@@ -83,4 +74,4 @@ def gradients(
 ) -> list[Gradient]:
     """The gradient of :func:`objective` for each stage, including what later stages send back."""
     x = checked_input(stages, x)
-    return backpropagate(Network(stages, x), x, checked_weights(stage_weights, len(stages)))
+    return backpropagate(stages, x, checked_weights(stage_weights, len(stages)))

@@ -6,7 +6,8 @@ import numpy as np
 
 from svqlib.backend import to_host
 from svqlib.data import RING, Humps, ring_offset
-from svqlib.model import Stage, bound_terms, posteriors
+from svqlib.forward import bound_terms, posteriors
+from svqlib.model import Stage
 
 KINDS = ("factorial", "joint", "invariant", "mixed", "collapsed")
 

@@ -4,7 +4,7 @@ Every random number is drawn on the host from the seed's own streams, so a seed'
 and batches are the same on any backend and in any company.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -13,13 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from svqlib import checks
-from svqlib.backend import Array, Backend, backend_of, get_backend, to_host
+from svqlib.backend import Backend, get_backend, to_host
+from svqlib.batches import Draws
 from svqlib.model import PARAMETERS, Link, Stage, input_width
 from svqlib.schedule import Schedule
 from svqlib.training import History, Run, train
 
-_INITIAL, _BATCHES = 0, 1  # the two random streams of a seed
-_ROWS_AHEAD = 4096  # row numbers that each seed draws, and sends to the device, at a time
+_STREAM = 0  # a seed's stream 1 gives its batches
 
 
 def replicates(seed: int, n_seeds: int) -> list[int]:
@@ -55,31 +55,15 @@ def initial_stages(
 ) -> list[Stage]:
     """Float64 stages with every parameter uniform in ``[-scale, scale]``."""
     sizes = stage_sizes(n_codes, n_draws, None if links is None else len(links))
-    rng = np.random.default_rng([_INITIAL, checks.whole("seed", seed, 0)])
+    rng = np.random.default_rng([_STREAM, checks.whole("seed", seed, 0)])
     scale = checks.real("the initial scale", scale)
     stages: list[Stage] = []
     for (m, n), link in zip(sizes, links or [None] * len(sizes)):
         d = input_width(link, [stage.n_codes for stage in stages], n_features)
-        w, b, c = (rng.uniform(-scale, scale, shape) for shape in [(m, d), (m,), (m, d)])
+        # The same as rng.uniform, whose multiplication and addition a C compiler is free to fuse.
+        w, b, c = (2 * scale * rng.random(shape) - scale for shape in [(m, d), (m,), (m, d)])
         stages.append(Stage(w, b, c, n, link))
     return stages
-
-
-def draw_batches(table: Array, seeds: Sequence[int], batch_size: int) -> Iterator[Array]:
-    """Endless batches ``(seeds, batch_size, d)`` of rows drawn with replacement from `table`.
-
-    A single seed's batches have no ensemble axis.
-    """
-    backend = backend_of(table)
-    xp, (n_rows, dim) = backend.xp, table.shape
-    streams = [np.random.default_rng([_BATCHES, seed]) for seed in seeds]
-    steps = max(1, _ROWS_AHEAD // checks.whole("batch_size", batch_size))
-    shape = (len(seeds), batch_size, dim) if len(seeds) > 1 else (batch_size, dim)
-    while True:
-        rows = np.stack([rng.integers(n_rows, size=(steps, batch_size)) for rng in streams], axis=1)
-        ahead = backend.put(rows.reshape(steps, -1))
-        for step in range(steps):
-            yield xp.reshape(xp.take(table, ahead[step, :], axis=0), shape)
 
 
 def _merge(models: Sequence[Sequence[Stage]], join: Any) -> list[Stage]:
@@ -100,18 +84,10 @@ def _train_share(
     **options: Any,
 ) -> Run:
     stages = _merge([start(seed) for seed in seeds], np.stack)
-    put = get_backend(backend).put
-    # A lone seed trains without the ensemble axis, which makes each small operation cheaper.
-    drop, restore = (0, None) if len(seeds) == 1 else (..., ...)
-    stages = [stage.map(lambda array: put(array[drop].astype(table.dtype))) for stage in stages]
-    run = train(stages, draw_batches(put(table), seeds, batch_size), **options)
-
-    def on_host(model: list[Stage]) -> list[Stage]:
-        return [stage.map(lambda array: to_host(array)[restore]) for stage in model]
-
-    steps, distortion, snapshots = run.history.steps, run.history.distortion, run.history.snapshots
-    history = History(steps, np.atleast_3d(distortion), [on_host(model) for model in snapshots])
-    return Run(on_host(run.stages), history)
+    stages = [stage.map(lambda array: array.astype(table.dtype)) for stage in stages]
+    draws = Draws(get_backend(backend).put(table), seeds, batch_size)
+    run = train(stages, draws, backend=backend, **options)
+    return Run([stage.map(to_host) for stage in run.stages], run.history)
 
 
 def train_seeds(
@@ -126,13 +102,14 @@ def train_seeds(
     initial_scale: float = 0.1,
     backend: str | Backend = "numpy",
     dtype: DTypeLike = "float64",
-    n_jobs: int = 1,
+    n_jobs: int | None = None,
     **options: Any,
 ) -> Run:
     """Train one network for each seed on the rows of `data`; the result is on the host.
 
     Its arrays have a leading axis over `seeds`. `n_jobs` shares the seeds among that many
-    processes, which changes no result. Other `options` go to :func:`train`.
+    workers, which changes no result. With ``backend="numba"`` they are threads, by default one a
+    core; otherwise they are processes, by default one. Other `options` go to :func:`train`.
     """
     checks.choice("dtype", np.dtype(dtype).name, ("float32", "float64"))
     table = np.ascontiguousarray(data, dtype=dtype)
@@ -141,12 +118,14 @@ def train_seeds(
     if not np.isfinite(table).all():
         raise ValueError("data holds NaN or infinity")
     seeds = checked_seeds(seeds)
-    n_jobs = min(checks.whole("n_jobs", n_jobs), len(seeds))
+    if n_jobs is not None:
+        n_jobs = min(checks.whole("n_jobs", n_jobs), len(seeds))
     start = partial(
         initial_stages, table.shape[1], n_codes, n_draws, links=links, scale=initial_scale
     )
     arguments = (table, start, batch_size, backend)
-    if n_jobs == 1:
+    if get_backend(backend).compiled or n_jobs is None or n_jobs == 1:
+        options.setdefault("n_threads", n_jobs)
         return _train_share(seeds, *arguments, schedule=schedule, **options)
 
     from joblib import Parallel, delayed  # slow to import, and most runs never need it

@@ -16,7 +16,8 @@ from svqlib.blocks import Block, find_blocks
 from svqlib.defaults import INITS, default_schedule, starting_stages
 from svqlib.ensemble import stage_sizes
 from svqlib.files import PathLike
-from svqlib.model import Stage, checked_weights, objective, posteriors
+from svqlib.forward import objective, posteriors
+from svqlib.model import Stage, checked_weights
 from svqlib.scaling import centre_and_scale, chunks, first_gap, scaled
 from svqlib.schedule import Phase, Schedule, parse_schedule, section
 from svqlib.training import train
@@ -56,7 +57,7 @@ class SVQ(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
             By default, 1000 steps of falling epsilon.
         batch_size: Rows drawn for each step.
         init: ``"k-means"`` starts from a plain VQ; ``"random"`` from small random values.
-        backend: ``"numpy"`` or ``"cupy"``. Input and output are NumPy arrays either way.
+        backend: ``"numpy"``, ``"numba"`` or ``"cupy"``. Input and output are always NumPy arrays.
         random_state: An integer repeats a fit.
 
     Attributes:
@@ -285,8 +286,8 @@ class SVQ(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
                 ahead = backend.put(scaled(x[rows], self.mean_, self.scale_, dtype))
                 yield from (ahead[step, ...] for step in range(len(rows)))
 
-        stages = [stage.map(backend.put) for stage in self.stages_]
-        run = train(stages, batches(), phases, record_every=max(10, steps // 100))
+        every = max(10, steps // 100)
+        run = train(self.stages_, batches(), phases, record_every=every, backend=backend)
         self.stages_ = [stage.map(to_host) for stage in run.stages]
         errors = run.history.distortion[:, 0].astype(np.float64) / 2 * self.scale_ * self.scale_
         curve = np.column_stack([self.n_steps_ + run.history.steps, errors])

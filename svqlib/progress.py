@@ -7,6 +7,37 @@ from typing import Any, TextIO
 from tqdm import tqdm
 
 
+class _Cell:
+    """A stream whose last line shows in the running cell. A blank line empties that output."""
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        self._handle: Any = None
+
+    def write(self, text: str) -> None:
+        from IPython.display import display
+
+        line = text.strip()
+        content = {"text/plain": line} if line else {}
+        if self._handle is not None:
+            self._handle.update(content, raw=True)
+        elif line:
+            self._handle = display(content, raw=True, display_id=True)
+
+    def flush(self) -> None:
+        """Each line has already been sent."""
+
+
+def _watched_cell() -> _Cell | None:
+    """The cell, if a person runs it. papermill, nbclient and nbval all forbid input()."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if not hasattr(shell, "kernel"):
+        return None
+    request = shell.kernel.get_parent()
+    return _Cell() if request.get("content", {}).get("allow_stdin") else None
+
+
 def _terminal() -> TextIO | None:
     """The terminal behind this process. In a kernel, that is the one which started it."""
     with suppress(AttributeError, OSError, ValueError):
@@ -20,6 +51,14 @@ def _terminal() -> TextIO | None:
 
 
 def progress_bar(total: int, label: str, show: bool = True) -> Any:
-    """A bar that appears on a terminal after two seconds and clears itself at the end."""
-    stream = _terminal() if show else None
-    return tqdm(total=total, desc=label, file=stream, delay=2, leave=False, disable=stream is None)
+    """A bar that appears after two seconds, in the cell or on a terminal, and clears itself."""
+    stream = (_watched_cell() or _terminal()) if show else None
+    return tqdm(
+        total=total,
+        desc=label,
+        file=stream,
+        delay=2,
+        leave=False,
+        disable=stream is None,
+        bar_format="{l_bar}{bar:30}| {elapsed} gone, {remaining} to go",
+    )

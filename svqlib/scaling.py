@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 NORM = 2.0  # the RMS length of a scaled row, close to that of the paper's inputs
-_CHUNK = 2**18  # numbers in the widest array of a chunk
+_CHUNK = 200_000  # numbers in a chunk's widest array; a power of two makes rows collide in cache
 
 
 def chunks(n_rows: int, width: int) -> Iterator[slice]:
@@ -46,6 +46,8 @@ def scaled(x: np.ndarray, mean: np.ndarray, scale: float, dtype: np.dtype) -> np
     """Rows in the model's units. Subtracting in float64 keeps a large offset harmless."""
     offsets = x - mean
     offsets /= scale
+    with np.errstate(over="ignore"):
+        offsets = offsets.astype(dtype, copy=False)
     if max(offsets.max(), -offsets.min()) > 1e15:
         raise ValueError("Input lies more than 1e15 times the training data's spread from its mean")
-    return offsets.astype(dtype, copy=False)
+    return offsets

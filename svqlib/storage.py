@@ -1,5 +1,6 @@
-"""The ``model.npz`` format, which the manual's page on saved models describes."""
+"""The ``model.npz`` format, which the manual's page on files describes, and fingerprints."""
 
+import hashlib
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -18,6 +19,17 @@ FORMAT_VERSION = 1
 
 class ModelFileError(ValueError):
     """A file is not a model that this release can open."""
+
+
+def fingerprint(stages: Sequence[Stage]) -> str:
+    """Twelve hexadecimal digits that change if any bit of any parameter does."""
+    digest = hashlib.sha256()
+    for stage in stages:
+        for name in PARAMETERS:
+            array = to_host(getattr(stage, name))
+            digest.update(repr(array.shape).encode())
+            digest.update(array.astype(array.dtype.newbyteorder("<")).tobytes())
+    return digest.hexdigest()[:12]
 
 
 def is_model(path: PathLike) -> bool:

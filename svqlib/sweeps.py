@@ -19,10 +19,12 @@ from svqlib.diagnostics import diagnose, is_live
 from svqlib.ensemble import checked_seeds, stage_sizes, train_seeds
 from svqlib.experiments import PAPER
 from svqlib.files import PathLike, atomic_write
-from svqlib.model import objective, posteriors
+from svqlib.forward import objective, posteriors
+from svqlib.model import Stage
 from svqlib.progress import progress_bar
 from svqlib.scaling import chunks
 from svqlib.schedule import parse_schedule
+from svqlib.storage import fingerprint
 
 DEFAULTS: dict[str, Any] = vars(PAPER["factorial"]) | {
     "n_stages": None,  # as many as n_codes or n_draws lists
@@ -57,18 +59,23 @@ def _run_cell(number: int, settings: dict[str, Any], seeds: list[int]) -> tuple[
     data, options = _prepare(settings)
     synthetic = isinstance(settings["data"], str)
     x = data.x if synthetic else np.asarray(data)
-    first = train_seeds(x, seeds=seeds, progress=False, **options).stages[0]
-    if synthetic:
-        return number, {name: v.tolist() for name, v in vars(diagnose(first, data)).items()}
-    parts = [x[rows] for rows in chunks(len(x), len(seeds) * max(first.dim, first.n_codes))]
+    run = train_seeds(x, seeds=seeds, progress=False, **options)
+    found = vars(diagnose(run.stages[0], data)) if synthetic else _measure(run.stages[0], x)
+    prints = [fingerprint(run.member(k)) for k in range(len(seeds))]
+    return number, {name: v.tolist() for name, v in found.items()} | {"fingerprint": prints}
+
+
+def _measure(first: Stage, x: np.ndarray) -> dict[str, np.ndarray]:
+    """What can be said of an ensemble's first stages on any data."""
+    parts = [x[rows] for rows in chunks(len(x), len(first.biases) * max(first.dim, first.n_codes))]
     distortion = np.sum([objective([first], part) * len(part) for part in parts], axis=0) / len(x)
     usage = np.sum([posteriors([first], part)[0].sum(axis=1) for part in parts], axis=0) / len(x)
-    return number, {"distortion": distortion.tolist(), "live_codes": is_live(usage).sum(1).tolist()}
+    return {"distortion": distortion, "live_codes": is_live(usage).sum(axis=1)}
 
 
 def _library_state() -> list[str]:
     """What a result depends on besides its settings; the source catches an edited checkout."""
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
     return [svqlib.__version__, np.__version__, hashlib.sha256(source).hexdigest()]
 
 
@@ -90,12 +97,14 @@ def sweep(
     *,
     n_jobs: int | None = None,
     cache_dir: PathLike | None = None,
+    fingerprints: bool = False,
 ) -> pd.DataFrame:
     """Train every combination in `grid` with every seed; return a row for each.
 
     `grid` maps settings to lists of values, or is a list of such grids. The columns are the
     settings named, ``seed``, and the first stage's measurements. `n_jobs` and the active joblib
-    backend decide where cells run. With `cache_dir`, each cell is saved as it finishes.
+    backend decide where cells run. With `cache_dir`, each cell is saved as it finishes. With
+    `fingerprints`, a last column has each model's :func:`fingerprint`.
     """
     grids = [grid] if isinstance(grid, Mapping) else list(grid)
     seeds = checked_seeds(seeds)
@@ -139,4 +148,4 @@ def sweep(
         for k, (settings, cell_seeds) in enumerate(cells)
         for seed, *values in zip(cell_seeds, *results[k].values())
     ]
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows).drop(columns=[] if fingerprints else ["fingerprint"], errors="ignore")

@@ -1,16 +1,17 @@
-"""The paper's normalised gradient descent."""
+"""Training: check what was asked for, hand it to a backend, and keep the history."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
-from itertools import chain
+from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from svqlib import checks
-from svqlib.backend import Array, largest, to_host
-from svqlib.derivatives import Gradient, backpropagate
-from svqlib.model import Network, Stage, checked_input
+from svqlib import checks, descent
+from svqlib.backend import Array, Backend, get_backend
+from svqlib.model import Stage, checked_stages
 from svqlib.progress import progress_bar
 from svqlib.schedule import Schedule, parse_schedule
 
@@ -42,34 +43,6 @@ class Run:
         return [stage.member(index) for stage in self.stages]
 
 
-def update(
-    network: Network, index: int, gradient: Gradient, epsilon: dict[str, float], bias_rule: str
-) -> None:
-    """Move a stage in place, so that each array's fastest code moves epsilon per dimension."""
-    xp, stage, ones = network.xp, network.stages[index], network.dim_ones[index]
-    tiny = network.tiny  # turns 0 / 0 into no step
-    for name in ("weights", "codebook"):
-        values, g = getattr(stage, name), getattr(gradient, name)
-        norm = xp.sqrt(largest((g * g) @ ones, axis=-1) / stage.dim + tiny)
-        g *= (epsilon[name] / norm)[..., None, None]
-        values -= g
-    biases, g = stage.biases, gradient.biases
-    if bias_rule == "gradient":
-        norm = largest(abs(g), axis=-1) + tiny**0.5
-    else:
-        norm = largest(abs(biases), axis=-1)
-        norm = xp.where(norm > 0, norm, 1.0)
-    g *= (epsilon["biases"] / norm)[..., None]
-    biases -= g
-
-
-def _next_batch(batches: Iterator[Array], step: int) -> Any:
-    try:
-        return next(batches)
-    except StopIteration:
-        raise ValueError(f"the batches ran out after {step} steps of the schedule") from None
-
-
 def train(
     stages: Sequence[Stage],
     batches: Iterable[Array],
@@ -79,52 +52,43 @@ def train(
     record_every: int | None = None,
     snapshots: bool = False,
     progress: bool = True,
+    backend: str | Backend | None = None,
+    n_threads: int | None = None,
 ) -> Run:
-    """Train copies of `stages`, one batch a step, on the device that holds them.
+    """Train copies of `stages`, one batch a step, on the device that holds them or on `backend`.
 
     `bias_rule` divides the bias step by the largest bias ``"gradient"``, as the paper's text
     implies, or by the largest bias, as ``"printed"``. History is recorded at the start, at the
     end of each phase and every `record_every` steps; nothing else is read back from the device.
+    With ``backend="numba"``, `n_threads` share the members of an ensemble; by default, one a core.
     """
     checks.choice("bias_rule", bias_rule, BIAS_RULES)
-    if record_every is not None:
-        checks.whole("record_every", record_every)
-    supply = iter(batches)
-    first = checked_input(stages, _next_batch(supply, 0))
-    phases = parse_schedule(schedule, len(stages))
-    supply = chain([first], supply)
-    network = Network([stage.map(lambda array: array * 1) for stage in stages], first)
-    steps: list[int] = []
-    distortion: list[np.ndarray] = []
-    kept: list[list[Stage]] = []
+    phases = parse_schedule(schedule, len(checked_stages(stages)))
+    ends = list(accumulate(phase.steps for phase in phases))
+    every = ends[-1] if record_every is None else checks.whole("record_every", record_every)
+    steps = np.array(sorted({*range(0, ends[-1], every), *ends}))
+    if n_threads is not None:
+        checks.whole("n_threads", n_threads)
 
-    def record(step: int, x: Array) -> None:
-        steps.append(step)
-        distortion.append(np.stack([to_host(d1 + d2) for d1, d2 in network.distortions(x)]))
-        if not np.isfinite(distortion[-1]).all():
-            raise ValueError(
-                f"the distortion is not finite at step {step}: the data or the stages hold NaN "
-                "or infinity, or the data or epsilon are too large for this float type"
-            )
-        if snapshots:
-            kept.append([stage.map(to_host) for stage in network.stages])
+    descend: Callable[..., Any] = descent.descend
+    if backend is not None:
+        backend = get_backend(backend)
+        stages = [stage.map(backend.put) for stage in stages]
+        if backend.compiled:
+            from svqlib.compiled import trainer  # imports numba
 
-    step = 0
-    record(step, first)
-    with progress_bar(sum(phase.steps for phase in phases), "training", progress) as bar:
-        for phase in phases:
-            end = step + phase.steps
-            while step < end:
-                x = _next_batch(supply, step)
-                if (type(x), x.shape, x.dtype) != (type(first), first.shape, first.dtype):
-                    x = checked_input(network.stages, x)
-                    network = Network(network.stages, x)
-                    first = x
-                found = backpropagate(network, x, phase.stage_weights)
-                for index, gradient in enumerate(found):
-                    update(network, index, gradient, phase.epsilon[index], bias_rule)
-                step += 1
-                bar.update()
-                if step == end or (record_every and step % record_every == 0):
-                    record(step, x)
-    return Run(network.stages, History(np.array(steps), np.stack(distortion), kept))
+            descend = partial(trainer.descend, n_threads=n_threads)
+    trained, records = [stage.map(lambda array: array * 1) for stage in stages], []
+    with progress_bar(ends[-1], "training", progress) as bar:
+        course = descent.Course(phases, bias_rule, steps, snapshots, bar.update)
+        with closing(descend(trained, batches, course)) as running:
+            for record in running:
+                if not np.isfinite(record.distortion).all():
+                    raise ValueError(
+                        f"the distortion is not finite at step {record.step}: the data or the "
+                        "stages hold NaN or infinity, or the data or epsilon are too large for "
+                        "this float type"
+                    )
+                records.append(record)
+    distortion = np.stack([record.distortion for record in records])
+    return Run(trained, History(steps, distortion, [r.snapshot for r in records if snapshots]))

@@ -67,6 +67,6 @@ def test_the_library_does_not_import_the_toolchain():
     code = (
         "import sys, svqlib; core = set(sys.modules); svqlib.SVQ, svqlib.sweep, svqlib.read_table;"
         "print(core & {'sklearn', 'pandas'},"
-        " set(sys.modules) & {'matplotlib', 'IPython', 'papermill'})"
+        " set(sys.modules) & {'matplotlib', 'IPython', 'papermill', 'numba'})"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set() set()\n"

@@ -28,6 +28,7 @@ def diagnosed(p):
 
 def test_the_data():
     assert_allclose(hump([1.5, 22.5])[:, 0], 0.5)  # half the height, and it wraps
+    assert_allclose(DATA.x[0], 2 ** -((np.r_[:12, 12:0:-1] / 1.5) ** 2) + hump(4), atol=1e-11)
     assert humps(correlated=False).x.shape == (576, 24)
     assert np.bincount(DATA.separation.astype(int)).tolist() == [0] * 4 + [24] * 5
     assert DATA.centroid[(DATA.positions == [22, 2]).all(axis=1)] == 0

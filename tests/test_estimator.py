@@ -50,6 +50,25 @@ def test_the_digits_at_any_scale_are_within_5_percent_of_k_means(change, factor)
     assert len(np.unique(fitted.encode(change(TRAIN)))) == 32
 
 
+def test_the_default_schedule_is_the_documented_one():
+    first = [{"weights": 2 * e, "biases": e, "codebook": e / 2} for e in (0.2, 0.1, 0.04, 0.01)]
+    x = TRAIN[:200, 8:24]  # 16 features, so that 8 / sqrt(d) is 2
+    spelt_out = SVQ(4, 3, schedule=list(zip((400, 300, 200, 100), first)), random_state=0).fit(x)
+    assert_array_equal(SVQ(4, 3, random_state=0).fit(x).codebook_, spelt_out.codebook_)
+
+
+def test_training_draws_every_row(monkeypatch):
+    drawn, train = [], svqlib.estimator.train
+
+    def watched(stages, batches, *rest, **options):
+        drawn.extend(batches)
+        return train(stages, drawn, *rest, **options)
+
+    monkeypatch.setattr(svqlib.estimator, "train", watched)
+    SVQ(2, 2, **QUICK).fit(TRAIN[:9])
+    assert len(np.unique(np.concatenate(drawn), axis=0)) == 9
+
+
 def test_the_methods_agree(model):
     assert_allclose(
         model.inverse_transform(model.transform(TEST)),

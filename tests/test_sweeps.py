@@ -1,3 +1,5 @@
+from functools import partial
+
 import joblib
 import numpy as np
 import pytest
@@ -38,6 +40,47 @@ def test_a_row_is_the_run_it_names():
     assert row.distortion.item() == pytest.approx(svqlib.objective(run.stages[:1], data.x).item())
 
 
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+def test_the_default_cell_is_the_papers_factorial_run(backend):
+    table = svqlib.sweep({"backend": [backend]}, [4], fingerprints=True)
+    x, schedule = svqlib.data.humps(correlated=True).x, [(500, 0.2), (500, 0.1)]
+    run = svqlib.train_seeds(x, 16, 20, schedule, [4], backend=backend)
+    assert table.fingerprint.item() == svqlib.fingerprint(run.member(0))
+
+
+OTHER_VALUES = {
+    "data": "independent",
+    "n_stages": 3,
+    "n_codes": 5,
+    "n_draws": 2,
+    "schedule": [(4, 0.1)],
+    "s": 7.0,
+    "half_width": 2.0,
+    "reading": "sigma",
+    "batch_size": 3,
+    "initial_scale": 0.5,
+    "bias_rule": "printed",
+    "dtype": "float32",
+    "backend": "numba",
+}
+
+
+@pytest.mark.parametrize("name", sweeps.DEFAULTS)
+def test_every_setting_reaches_the_training(name):
+    base = sweeps.DEFAULTS | {"n_stages": 2, "schedule": [(3, 0.2)]}
+    c = base | {name: OTHER_VALUES[name]}
+    grids = [{key: [value] for key, value in one.items()} for one in (base, c)]
+    before, after = svqlib.sweep(grids, fingerprints=True).fingerprint
+    run = svqlib.train_seeds(
+        svqlib.data.humps(c["data"] == "correlated", c["half_width"], c["reading"]).x,
+        [c["n_codes"]] * c["n_stages"],
+        c["n_draws"],
+        [(*phase, c["s"]) for phase in c["schedule"]],
+        **{key: c[key] for key in ("batch_size", "initial_scale", "bias_rule", "dtype", "backend")},
+    )
+    assert before != after == svqlib.fingerprint(run.member(0))
+
+
 def test_an_interrupted_sweep_resumes(cells, tmp_path):
     cells.fail_at = 2
     with pytest.raises(KeyboardInterrupt):
@@ -70,9 +113,11 @@ def test_nothing_stale_or_damaged_is_used(cells, tmp_path, monkeypatch):
     assert computes()
 
 
+@pytest.mark.slow
 def test_processes_and_dask_give_equal_tables(tmp_path):
-    expected = svqlib.sweep(GRID, [0, 1])
-    assert_frame_equal(svqlib.sweep(GRID, [0, 1], n_jobs=2), expected, check_exact=True)
+    sweep = partial(svqlib.sweep, GRID | {"backend": ["numpy", "numba"]}, [0, 1], fingerprints=True)
+    expected = sweep()
+    assert_frame_equal(sweep(n_jobs=2), expected, check_exact=True)
     local = {
         "host": "127.0.0.1",
         "dashboard_address": None,
@@ -82,10 +127,10 @@ def test_processes_and_dask_give_equal_tables(tmp_path):
         Client(n_workers=2, threads_per_worker=1, **local) as client,
         joblib.parallel_config("dask", n_jobs=-1),
     ):
-        table = svqlib.sweep(GRID, [0, 1], cache_dir=tmp_path)
-        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 4
+        table = sweep(cache_dir=tmp_path)
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 8
     assert_frame_equal(table, expected, check_exact=True)
-    assert len(list(tmp_path.iterdir())) == 4
+    assert len(list(tmp_path.iterdir())) == 8
 
 
 @pytest.mark.parametrize(

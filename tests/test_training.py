@@ -1,10 +1,11 @@
-from itertools import repeat
+from itertools import islice, product, repeat
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import svqlib
+from svqlib.batches import Draws
 from svqlib.model import PARAMETERS
 from svqlib.schedule import parse_schedule, section
 
@@ -33,13 +34,16 @@ def test_the_printed_bias_rule():
 
 @pytest.mark.parametrize("rule", ["gradient", "printed"])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_a_zero_gradient_is_no_step(rule, dtype):
+@pytest.mark.parametrize("backend", ["numpy", "numba"])
+def test_a_zero_gradient_is_no_step(rule, dtype, backend):
     stage = svqlib.initial_stages(3, 4, 2, scale=0)[0].map(dtype)
-    (moved,) = svqlib.train([stage], repeat(np.zeros((5, 3))), [(3, 0.2)], bias_rule=rule).stages
+    batches, how = repeat(np.zeros((5, 3))), {"bias_rule": rule, "backend": backend}
+    (moved,) = svqlib.train([stage], batches, [(3, 0.2)], **how).stages
     assert largest_steps(stage, moved) == [0, 0, 0]
 
 
 @pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.slow
 def test_a_seed_does_not_depend_on_its_company(dtype):
     def trained(seeds, **options):
         return svqlib.train_seeds(
@@ -53,6 +57,25 @@ def test_a_seed_does_not_depend_on_its_company(dtype):
         assert_array_equal(run.member(2)[0].weights, alone.member(0)[0].weights)
         assert_array_equal(run.history.snapshots[-1][1].codebook[2], alone.stages[1].codebook[0])
         assert_allclose(run.history.distortion[..., 2], alone.history.distortion[..., 0], 1e-5)
+
+
+def test_batches_draw_every_row_equally_often():
+    draws = Draws(np.arange(5.0)[:, None], [0, 1], 50)
+    drawn = np.concatenate(list(islice(draws, 200)), axis=1)[..., 0]
+    for rows in drawn:
+        assert_allclose(np.bincount(rows.astype(int), minlength=5), 2000, atol=4 * 40)
+    assert_array_equal(Draws(draws.table, [1], 50).rows(0, 200).ravel(), drawn[1])
+
+
+def test_a_fingerprint_sees_every_bit():
+    stages = svqlib.initial_stages(3, [4, 2], 2)
+    seen = {svqlib.fingerprint(stages)}
+    for stage, name in product(stages, PARAMETERS):
+        values = getattr(stage, name).reshape(-1)
+        values[-1] = np.nextafter(values[-1], 1)
+        seen.add(svqlib.fingerprint(stages))
+    assert len(seen) == 7
+    assert svqlib.fingerprint([stage.map(np.asfortranarray) for stage in stages]) in seen
 
 
 def test_a_weight_of_zero_leaves_the_first_stage_alone():

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from svqlib.coding import decode, sample_codes
 from svqlib.data import RING, Humps
 from svqlib.diagnostics import KINDS, PAIR, is_live, second_peak
-from svqlib.model import Stage, posteriors
+from svqlib.forward import posteriors
+from svqlib.model import Stage
 from svqlib.plots.basic import (
     BLUE,
     GREY,

@@ -1,0 +1,51 @@
+"""The batches that training consumes: rows drawn from a table, or a caller's own."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from svqlib import checks
+from svqlib.backend import Array, backend_of
+from svqlib.model import Stage, checked_input
+
+_STREAM = 1  # a seed's stream 0 gives its initial values
+_ROWS_AHEAD = 4096  # row numbers that each seed draws, and sends to the device, at a time
+
+
+class Draws:
+    """Endless batches ``(seeds, batch_size, d)`` of rows drawn with replacement from `table`.
+
+    Each seed has its own stream, which gives the same rows however many are asked for at a time.
+    """
+
+    def __init__(self, table: Array, seeds: Sequence[int], batch_size: int) -> None:
+        self.table, self.batch_size = table, checks.whole("batch_size", batch_size)
+        self._streams = [np.random.default_rng([_STREAM, seed]) for seed in seeds]
+
+    def rows(self, member: int, steps: int) -> np.ndarray:
+        """One seed's next row numbers, ``(steps, batch_size)``."""
+        return self._streams[member].integers(self.table.shape[0], size=(steps, self.batch_size))
+
+    def __iter__(self) -> Iterator[Array]:
+        backend, members = backend_of(self.table), range(len(self._streams))
+        xp, steps = backend.xp, max(1, _ROWS_AHEAD // self.batch_size)
+        while True:
+            rows = np.stack([self.rows(k, steps) for k in members], axis=1)
+            ahead = backend.put(rows.reshape(steps, -1))
+            for step in range(steps):
+                taken = xp.take(self.table, ahead[step, :], axis=0)
+                yield xp.reshape(taken, (len(members), self.batch_size, -1))
+
+
+def checked_batches(
+    stages: Sequence[Stage], batches: Iterable[Array], steps: int
+) -> Iterator[Array]:
+    """Exactly `steps` batches, each fitting `stages` and with their device and float type."""
+    supply, last = iter(batches), None
+    for step in range(steps):
+        x = next(supply, None)
+        if x is None:
+            raise ValueError(f"the batches ran out after {step} steps of the schedule")
+        if type(x) is not type(last) or (x.shape, x.dtype) != (last.shape, last.dtype):
+            x = last = checked_input(stages, x)
+        yield x
