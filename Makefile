@@ -1,14 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
+# A worker for each core, so each keeps BLAS to one thread.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 8
 
-.PHONY: book test lint bench notebooks pins
+.PHONY: book test quick lint bench notebooks pins
 
 book: .venv/installed
 	$(BIN)/svqlib reproduce _build
 
 test: lint
-	$(BIN)/pytest --nbval
+	$(PYTEST) --nbval
+
+quick: lint
+	$(PYTEST) -q -m "not slow" tests
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -1,17 +1,25 @@
-"""Give nbval what it lacks: numeric tolerances, and a refusal of unexecuted cells."""
+"""Give nbval what it lacks: figures, numeric tolerances, and a refusal of unexecuted cells."""
 
 import pytest
 from nbval.plugin import IPyNbCell
 
-from svqlib.book.results import drifted
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A notebook's cells share a kernel, so they must stay with one worker."""
+    for item in items:
+        if isinstance(item, IPyNbCell):
+            item.add_marker(pytest.mark.xdist_group(item.path.stem))
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item):
     result = yield
     if isinstance(item, IPyNbCell):
+        from svqlib.book.guard import differences
+
         if item.cell.execution_count is None:
             item.raise_cell_error("This cell is stored unexecuted: run `make notebooks`.")
-        if moved := drifted(item.cell.outputs, item.test_outputs or []):
-            item.raise_cell_error("Trained numbers drifted:\n" + "\n".join(moved))
+        if found := list(differences(item.cell.outputs, item.test_outputs or [])):
+            item.raise_cell_error("Results changed:\n" + "\n".join(found))
     return result

@@ -41,7 +41,8 @@ def checked_batches(
     stages: Sequence[Stage], batches: Iterable[Array], steps: int
 ) -> Iterator[Array]:
     """Exactly `steps` batches, each fitting `stages` and with their device and float type."""
-    supply, last = iter(batches), None
+    supply = iter(batches)
+    last: Array = None
     for step in range(steps):
         x = next(supply, None)
         if x is None:

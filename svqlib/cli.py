@@ -55,7 +55,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         from svqlib.book.reproduce import reproduce
 
         jobs = cpu_count() if arguments.jobs is None else checks.whole("--jobs", arguments.jobs)
-        reproduce(arguments.out, dict(arguments.parameters), jobs)
+        compared = reproduce(arguments.out, dict(arguments.parameters), jobs)
     except KeyboardInterrupt:
         print("\nsvqlib: interrupted; any earlier site is as it was", file=sys.stderr)
         return 130
@@ -65,4 +65,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     finally:
         signal.signal(signal.SIGTERM, before)
     print(f"Built in {time.monotonic() - began:.0f} s: {arguments.out / 'html' / 'index.html'}")
+    print(compared)
     return 0

@@ -32,7 +32,7 @@ class _Cell:
 def _watched_cell() -> _Cell | None:
     """The cell, if a person runs it. papermill, nbclient and nbval all forbid input()."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if not hasattr(shell, "kernel"):
+    if shell is None or not hasattr(shell, "kernel"):
         return None
     request = shell.kernel.get_parent()
     return _Cell() if request.get("content", {}).get("allow_stdin") else None

@@ -1,8 +1,10 @@
+from dataclasses import asdict, replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from svqlib.book import evidence, markup
+from svqlib.book import evidence, guard, markup
 
 
 @pytest.mark.parametrize("hits", [0, 13, 100])
@@ -11,6 +13,38 @@ def test_a_rate_has_wilsons_interval(hits):
     assert evidence.rate("", np.arange(100) < hits).interval == pytest.approx(
         tuple(expected), abs=1e-6
     )
+
+
+def test_a_rate_counts_the_successes():
+    assert evidence.rate("", [True, False, False, False]).text.startswith("1 of 4 (5% to 70%)")
+
+
+def outputs(measure):
+    return [{"metadata": {"svqlib": {"measures": [asdict(measure)]}}}]
+
+
+@pytest.mark.parametrize(
+    ("change", "agrees"),
+    [
+        ({"value": 1.504, "text": "1.50"}, True),
+        ({"value": 1.509, "text": "1.51"}, True),
+        ({"value": 1.52}, False),
+        ({"text": "1.55"}, False),
+        ({"text": "nan"}, False),
+    ],
+)
+def test_a_tolerance_holds_for_the_value_and_for_what_is_printed(change, agrees):
+    stored = evidence.near("x", 1.5, 0.01)
+    found = list(guard.differences(outputs(stored), outputs(replace(stored, **change))))
+    assert (found == []) == agrees
+
+
+def test_a_figure_may_shift_by_a_pixel_and_no_more():
+    picture = np.full((20, 20, 3), 255)
+    picture[5, 3:17] = 0
+    shares = [guard.changed_share(picture, np.roll(picture, k, axis=0)) for k in (0, 1, 2)]
+    assert shares == [0, 0, 2 * 14 / 400]
+    assert guard.changed_share(picture, picture[1:]) == 1
 
 
 def test_a_mean_has_students_interval():

@@ -1,4 +1,4 @@
-"""nbval must pass under changes of rounding, and fail under changes of meaning."""
+"""nbval must pass on other instructions, and fail on any change of a result."""
 
 import json
 import os
@@ -7,10 +7,11 @@ import subprocess
 import sys
 
 import pytest
+from numpy._core._multiarray_umath import __cpu_dispatch__, __cpu_features__
 
 from svqlib.book import results
-from svqlib.experiments import PAPER
 
+pytestmark = pytest.mark.slow
 ROOT = results.sources()
 
 
@@ -31,50 +32,62 @@ def edit(path, old, new):
     path.write_text(text.replace(old, new), encoding="utf-8")
 
 
-def nbval(copy, *names):
-    environment = os.environ | {
-        "PYTHONPATH": str(copy),
-        "OPENBLAS_NUM_THREADS": "1",
-        "OMP_NUM_THREADS": "1",
-    }
-    command = [
-        sys.executable,
-        "-m",
-        "pytest",
-        "--nbval",
-        "-x",
-        *(f"notebooks/{name}.ipynb" for name in names),
-    ]
+def nbval(copy, name, **environment):
+    command = [sys.executable, "-m", "pytest", "--nbval", "-x", f"notebooks/{name}.ipynb"]
+    environment = os.environ | {"PYTHONPATH": str(copy)} | environment
     return subprocess.run(command, cwd=copy, env=environment, capture_output=True, text=True)
 
 
-def test_one_thread_and_a_nudge_to_the_data_pass(copy):
-    edit(copy / "svqlib/data.py", "reading).sum(axis=1)", "reading).sum(axis=1) * (1 + 1e-15)")
-    outcome = nbval(copy, *PAPER)
+def test_other_instructions_and_threads_pass(copy):
+    plain = " ".join(f for f in __cpu_dispatch__ if __cpu_features__[f])
+    threads = {"NUMBA_NUM_THREADS": "3", "OMP_NUM_THREADS": "2"}
+    outcome = nbval(copy, "joint", NPY_DISABLE_CPU_FEATURES=plain, **threads)
     assert outcome.returncode == 0, outcome.stdout
 
 
-@pytest.mark.parametrize(
-    ("old", "new"),
-    [
-        pytest.param(
-            "c, n = stage.codebook, stage.n_draws", "c, n = stage.codebook, 1", id="no D2"
-        ),
-        pytest.param("d += from_later", "pass", id="nothing between stages"),
-        pytest.param("d_input += scale * residual.mT", "pass", id="input is not a target"),
-    ],
-)
-def test_a_broken_gradient_fails(copy, old, new):
-    edit(copy / "svqlib/derivatives.py", old, new)
-    outcome = nbval(copy, "factorial_two_stage")
+# The notebook that must notice, the file, and what is replaced by what.
+FAULTS = {
+    "no D2": (
+        "derivatives",
+        "derivatives.py",
+        "stage.codebook, stage.n_draws",
+        "stage.codebook, 1",
+    ),
+    "nothing between stages": ("derivatives", "derivatives.py", "g += from_later", "pass"),
+    "input is not a target": ("derivatives", "derivatives.py", " + scale * (x - mean)", ""),
+    "a compiled derivative": ("joint", "compiled/step.py", "y) / (2 * n)", "y) / (2.01 * n)"),
+    "epsilon": ("independent", "schedule.py", "epsilon[name])", "epsilon[name] * 1.001)"),
+    "half-width": (
+        "independent",
+        "data.py",
+        "bool, half_width: float = 1.5",
+        "bool, half_width=1.48",
+    ),
+    "the last row": ("independent", "batches.py", "table.shape[0]", "table.shape[0] - 1"),
+    "one bit of the data": ("joint", "data.py", "sum(axis=1)", "sum(axis=1) * (1 + 3e-16)"),
+    "failures counted": ("independent", "book/evidence.py", "{hits.sum()}", "{(~hits).sum()}"),
+    "blank figures": (
+        "training_data",
+        "book/chapter.py",
+        "figure.savefig(",
+        "figure.clear(); figure.savefig(",
+    ),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_small_fault_fails(copy, fault):
+    notebook, file, old, new = FAULTS[fault]
+    edit(copy / "svqlib" / file, old, new)
+    outcome = nbval(copy, notebook)
     assert outcome.returncode == 1
-    assert "Cell outputs differ" in outcome.stdout or "drifted" in outcome.stdout
+    assert "Cell outputs differ" in outcome.stdout or "Results changed" in outcome.stdout
 
 
 def shift_a_number(cells):
     records = results.records([o for cell in cells for o in cell["outputs"]])
     measures = [m for record, _ in records for m in record.get("measures", [])]
-    measures[-1]["value"] *= 1.2
+    next(m for m in measures if m["tolerance"])["value"] += 1e-12
 
 
 def clear_outputs(cells):
@@ -86,9 +99,9 @@ def clear_outputs(cells):
     ("change", "cause"), [(shift_a_number, "drifted"), (clear_outputs, "unexecuted")]
 )
 def test_a_wrongly_stored_notebook_fails(copy, change, cause):
-    notebook = results.read_notebook(copy, "training_algorithm")
+    notebook = results.read_notebook(copy, "derivatives")
     change([cell for cell in notebook["cells"] if cell["cell_type"] == "code"])
-    (copy / "notebooks/training_algorithm.ipynb").write_text(json.dumps(notebook))
-    outcome = nbval(copy, "training_algorithm")
+    (copy / "notebooks/derivatives.ipynb").write_text(json.dumps(notebook))
+    outcome = nbval(copy, "derivatives")
     assert outcome.returncode == 1
     assert cause in outcome.stdout

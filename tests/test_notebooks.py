@@ -1,6 +1,5 @@
 """The notebooks as files, and under plain papermill. nbval executes them with their defaults."""
 
-import ast
 import json
 import re
 
@@ -9,7 +8,7 @@ import papermill
 import pytest
 
 import svqlib
-from svqlib.book import parameters, results
+from svqlib.book import evidence, guard, parameters, results
 from svqlib.experiments import PAPER
 
 ROOT = results.sources()
@@ -17,9 +16,7 @@ NAMES = results.notebook_names(ROOT)
 
 
 def defaults(name):
-    cells = results.read_notebook(ROOT, name)["cells"]
-    (cell,) = (c for c in cells if "parameters" in c["metadata"].get("tags", []))
-    return {n.target.id: ast.literal_eval(n.value) for n in ast.parse("".join(cell["source"])).body}
+    return parameters.declared(results.read_notebook(ROOT, name))
 
 
 @pytest.fixture
@@ -48,7 +45,8 @@ def test_a_stored_notebook(name):
     )
     for cell in cells:
         if "chapter.figure(" in "".join(cell["source"]):
-            assert "image/png" in cell["outputs"][0]["data"]
+            inked = guard.pixels(cell["outputs"][0]).min(axis=-1) < 200
+            assert inked.mean() > 0.02, "a blank figure"
             assert cell["metadata"]["mystnb"]["image"]["alt"]
             assert cell["metadata"]["mystnb"]["figure"]["caption"]
     assert parameters.checked(name, defaults(name)).keys() == defaults(name).keys()
@@ -69,18 +67,41 @@ def test_a_simulation_has_the_papers_settings(name):
     assert next(spelt_out) == next(spelt_out)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("independent", "factorial"),
+        ("factorial", "factorial"),
+        ("factorial_two_stage", "factorial"),
+        ("joint", "joint"),
+        ("invariant", "invariant"),
+    ],
+)
+def test_numpy_finds_the_same_kind_of_code(name, kind):
+    paper = PAPER[name]
+    found = svqlib.sweep(paper.grid(backend=["numpy"]), svqlib.replicates(0, 20)).kind
+    assert (found == kind).mean() >= evidence.USUALLY
+
+
+def test_each_simulation_shows_a_fingerprint():
+    shown = results.fingerprints(ROOT)
+    assert len({shown[name][0] for name in PAPER}) == len(PAPER)
+
+
+@pytest.mark.slow
 def test_a_failing_claim_is_a_verdict_and_the_model_is_the_seeds(run, tmp_path):
     run("joint", seed=3, n_seeds=4, n_draws=50, schedule="[[300, 2e-1]]", output_dir="out")
     metrics = json.loads((tmp_path / "out/metrics.json").read_text())
     assert metrics["claims"][0]["verdict"] == "not reproduced"
-    expected = svqlib.train_seeds(svqlib.data.humps(True).x, 16, 50, [(300, 0.2)], [3]).member(0)
-    np.testing.assert_allclose(
-        np.load(tmp_path / "out/model.npz")["weights_0"], expected[0].weights
-    )
+    x, saved = svqlib.data.humps(True).x, svqlib.load_stages(tmp_path / "out/model.npz")
+    expected = svqlib.train_seeds(x, 16, 50, [(300, 0.2)], [3], backend="numba").member(0)
+    assert svqlib.fingerprint(saved) == svqlib.fingerprint(expected)
     assert {path.name for path in (tmp_path / "out").glob("*.png")} >= {"training.png", "cells.png"}
 
 
 @pytest.mark.parametrize("name", NAMES)
+@pytest.mark.slow
 def test_the_smallest_settings_run_and_write_nothing(run, tmp_path, name):
     least = {"n_seeds": 1, "map_seeds": 1, "n_codes": 4 if name == "torus" else 2, "n_draws": 1}
     least |= {
@@ -89,6 +110,7 @@ def test_the_smallest_settings_run_and_write_nothing(run, tmp_path, name):
         "rounds": 1,
         "n_samples": 100,
         "draws_grid": [1],
+        "backend": "numba" if name == "sensitivity" else "numpy",  # its schedules are the paper's
     }
     given = {key: value for key, value in least.items() if key in defaults(name)}
     executed = run(name, **given)
@@ -105,6 +127,7 @@ def test_the_smallest_settings_run_and_write_nothing(run, tmp_path, name):
         ({"n_draws": 0}, "n_draws must be"),
     ],
 )
+@pytest.mark.slow
 def test_plain_papermill_stops_at_once(run, given, cause):
     with pytest.raises(papermill.PapermillExecutionError, match=cause) as caught:
         run("joint", **given)
@@ -127,6 +150,7 @@ def test_a_wrong_value_is_named(name, value):
         parameters.checked("invariant", {name: value})
 
 
+@pytest.mark.slow
 def test_a_users_file_and_a_users_folder(run, tmp_path):
     x = np.random.default_rng(0).normal(size=(40, 2)).round(2)
     rows = "".join(f"{k};Ørn;{a};{b}\n".replace(".", ",") for k, (a, b) in enumerate(x))

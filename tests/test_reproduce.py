@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -14,7 +15,7 @@ import nbformat
 import pytest
 
 from svqlib import cli
-from svqlib.book import publishing, results
+from svqlib.book import publishing, reproduce, results
 
 ROOT = results.sources()
 CELLS = [
@@ -24,6 +25,7 @@ CELLS = [
     "if seed == 13: raise ZeroDivisionError('unlucky')\n"
     "if seed == 99: pathlib.Path('pid').write_text(str(os.getpid())); time.sleep(100)",
     'chapter.claim("k", f"Seed {seed}", where="", method="", verdict="in part", measures=[])',
+    'chapter.fingerprint([os.environ.get("PROCESSOR", "")])',
 ]
 
 
@@ -53,10 +55,14 @@ def contents(folder):
     return {path: path.is_file() and path.read_bytes() for path in folder.rglob("*")}
 
 
-def test_building_failing_interrupting_and_rebuilding(book, capsys):
+@pytest.mark.slow
+def test_building_failing_interrupting_and_rebuilding(book, capsys, monkeypatch):
     out = Path("my {site}")
     assert cli.main(["reproduce", str(out), "-p", "seed", "7"]) == 0
-    assert "[ 1/1] tiny" in capsys.readouterr().out
+    said = capsys.readouterr().out
+    assert "[ 1/1] tiny" in said
+    assert "no fingerprints were compared" in said
+    shutil.copy(out / "notebooks/tiny.ipynb", book / "published.ipynb")
     assert json.loads((out / "claims.json").read_text())[0]["claim"] == "Seed 7"
     assert "Seed 7" in (out / "html/book/index.html").read_text()
     (out / "html/CNAME").write_text("mine")
@@ -80,11 +86,31 @@ def test_building_failing_interrupting_and_rebuilding(book, capsys):
     assert process.wait() == 130
     assert contents(out) == good
 
+    published = nbformat.read(book / "published.ipynb", 4)
+    del published.cells[2]  # the injected seed
+    nbformat.write(published, book / "notebooks/tiny.ipynb")
+    monkeypatch.setenv("PROCESSOR", "another")
     assert cli.main(["reproduce", str(out)]) == 0
+    assert "did not match the published fingerprints" in capsys.readouterr().out.splitlines()[-1]
     assert "Seed 0" in (out / "html/book/index.html").read_text()
     assert (out / "html/CNAME").read_text() == "mine"
 
 
+@pytest.mark.parametrize(
+    ("given", "said"),
+    [
+        ({}, r"matched the published fingerprints in all \d+ chapters:"),
+        ({"seed": "0", "n_jobs": "2", "output_dir": "x"}, r"matched .* in all \d+ chapters:"),
+        ({"map_seeds": "1", "s_grid": "[1]"}, "matched .* that ran with their default settings"),
+        ({"seed": "7"}, "no fingerprints were compared"),
+        ({"backend": "numpy"}, "no fingerprints were compared"),
+    ],
+)
+def test_only_default_settings_are_compared(given, said):
+    assert re.search(said, reproduce.comparison(ROOT, ROOT, reproduce.plan(ROOT, given)))
+
+
+@pytest.mark.slow
 def test_a_warning_fails_the_site(book, capsys):
     (book / "book/index.md").write_text("# Front\n\n[nowhere](missing.md)\n")
     assert cli.main(["reproduce", "out"]) == 1
@@ -139,6 +165,7 @@ def test_a_failed_swap_is_undone(tmp_path, monkeypatch):
     assert contents(out) == before
 
 
+@pytest.mark.slow
 def test_the_wheel_carries_the_book(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],

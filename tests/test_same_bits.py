@@ -14,7 +14,7 @@ from numpy._core._multiarray_umath import __cpu_dispatch__, __cpu_features__
 
 import svqlib
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("bits")]
 
 # The paper's runs are chaotic, so one different bit anywhere would reach every digit.
 RUNS = """

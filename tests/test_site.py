@@ -12,6 +12,7 @@ from playwright.sync_api import sync_playwright
 
 from svqlib.book import execution, results
 
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("site")]
 ROOT = results.sources()
 PAGES = [f"book/{path.stem}" for path in sorted((ROOT / "book").glob("*.md"))]
 PAGES += [f"notebooks/{name}" for name in results.notebook_names(ROOT)] + ["genindex", "search"]

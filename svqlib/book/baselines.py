@@ -27,9 +27,11 @@ def k_means_error(
     train: np.ndarray, test: np.ndarray, n_codes: int, seed: int, n_init: int = 3
 ) -> float:
     """Held-out error of the nearest of `n_codes` centres."""
+    # Regular data is full of tied distances. Break them here, or the processor's rounding would.
+    train = train + np.random.default_rng(0).normal(0, 1e-8 * train.std(), train.shape)
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         model = KMeans(min(n_codes, len(train)), n_init=n_init, random_state=seed).fit(train)
-    return squared_error(test, model.cluster_centers_[model.predict(test)])
+    return squared_error(test, model.cluster_centers_[model.predict(test.astype(float))])
 
 
 def pca_error(train: np.ndarray, test: np.ndarray, n_components: int) -> float:

@@ -5,7 +5,7 @@ import inspect
 import io
 import json
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,10 @@ from matplotlib.figure import Figure
 import svqlib
 from svqlib import checks, storage
 from svqlib.book import markup, parameters
-from svqlib.book.evidence import VERDICTS, Measure
+from svqlib.book.evidence import VERDICTS, Measure, combined_fingerprint, remark
 from svqlib.book.results import KEY
 from svqlib.files import atomic_write
+from svqlib.training import Run
 
 
 def _is_ours(path: Path) -> bool:
@@ -84,8 +85,18 @@ class Chapter:
         ]
         self._show(markup.claim(self._claims[key]), lines, measures, record)
 
-    def figure(self, name: str, figure: Figure) -> None:
-        """Show a figure. Its caption and alternative text are in the cell's metadata."""
+    def fingerprint(self, *trained: Run | Iterable[str]) -> None:
+        """Show one fingerprint for all these models: runs, or a sweep's column of fingerprints."""
+        shown = combined_fingerprint(*trained)
+        item = remark("Fingerprint of every model trained in this chapter", shown)
+        lines = [f"{item.label}: {item.text}"]
+        self._show(markup.measures([item]), lines, [item], {"fingerprint": shown})
+
+    def figure(self, name: str, figure: Figure, tolerance: float = 2e-5) -> None:
+        """Show a figure. Its caption and alternative text are in the cell's metadata.
+
+        The notebook tests fail if more than the share `tolerance` of its pixels change.
+        """
         stream = io.BytesIO()
         figure.savefig(stream, format="png", dpi=130, metadata={"Software": "svqlib"})
         self._figures[f"{name}.png"] = stream.getvalue()
@@ -93,7 +104,7 @@ class Chapter:
             "image/png": base64.b64encode(stream.getvalue()).decode(),
             "text/plain": f"<{name}>",
         }
-        display(data, metadata={KEY: {"figure": name}}, raw=True)
+        display(data, metadata={KEY: {"figure": name, "tolerance": tolerance}}, raw=True)
 
     def source(self, function: Callable[..., Any], step: int | None = None) -> None:
         """Show the library's own source of `function`, or the paragraph numbered `step` in it."""

@@ -1,12 +1,17 @@
 """Measured numbers, their intervals, and the two rules that turn them into verdicts."""
 
+import hashlib
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
+
+from svqlib.storage import fingerprint
+from svqlib.training import Run
 
 REPRODUCED, IN_PART, NOT_REPRODUCED = VERDICTS = ("reproduced", "in part", "not reproduced")
 USUALLY, RARELY = 0.8, 0.2  # the share of seeds that reproduces a claim, and that fails it
@@ -16,14 +21,14 @@ USUALLY, RARELY = 0.8, 0.2  # the share of seeds that reproduces a claim, and th
 class Measure:
     """A number as the book shows it.
 
-    An `exact` measure must print the same on every machine. Any other may move by `tolerance`
-    before the notebook tests fail; with no tolerance it is shown and not guarded.
+    It must print the same on every machine, unless it has a `tolerance`: then it may move by that
+    much before the notebook tests fail.
     """
 
     label: str
     value: float | None
     text: str
-    exact: bool = False
+    exact: bool = True
     tolerance: float | None = None
     interval: tuple[float, float] | None = None
 
@@ -34,21 +39,21 @@ def _finite(value: Any) -> float | None:
 
 def exact(label: str, value: Any, style: str = ".6g") -> Measure:
     """A deterministic number."""
-    return Measure(label, _finite(value), format(float(value), style), exact=True)
+    return Measure(label, _finite(value), format(float(value), style))
 
 
 def near(label: str, value: Any, tolerance: float, style: str = "#.3g") -> Measure:
-    """A number that depends on rounding or on one trained model."""
-    return Measure(label, _finite(value), format(float(value), style), tolerance=float(tolerance))
+    """A number that varies between processors, by up to `tolerance`."""
+    return Measure(label, _finite(value), format(float(value), style), False, float(tolerance))
 
 
-def gap(label: str, value: Any, tolerance: float = 1e-9) -> Measure:
+def gap(label: str, value: Any, tolerance: float = 1e-13) -> Measure:
     """A difference that would be zero in exact arithmetic."""
     return near(label, value, tolerance, ".1e")
 
 
 def remark(label: str, text: str) -> Measure:
-    """Words about one trained model, which may differ on another processor."""
+    """Words in place of a number."""
     return Measure(label, None, text)
 
 
@@ -60,22 +65,21 @@ def rate(label: str, outcomes: ArrayLike) -> Measure:
     half = z * math.sqrt(p * (1 - p) / n + z * z / (4 * n * n)) / (1 + z * z / n)
     low, high = max(centre - half, 0.0), min(centre + half, 1.0)
     text = f"{hits.sum()} of {n} ({low:.0%} to {high:.0%})"
-    return Measure(label, p, text, tolerance=max(0.1, high - low), interval=(low, high))
+    return Measure(label, p, text, interval=(low, high))
 
 
-def mean(label: str, values: ArrayLike, style: str = "#.3g") -> Measure:
+def mean(
+    label: str, values: ArrayLike, style: str = "#.3g", tolerance: float | None = None
+) -> Measure:
     """The mean over seeds, and its 95% Student interval."""
     sample = np.asarray(values, dtype=float).ravel()
     n, centre = sample.size, float(sample.mean())
-    if n == 1:
-        return near(label, centre, 0.2 * abs(centre), style)
-    half = float(stdtrit(n - 1, 0.975) * sample.std(ddof=1) / math.sqrt(n))
-    text = f"{centre:{style}} ({centre - half:{style}} to {centre + half:{style}})"
-    # Three half-widths are over four standard deviations of the gap between two fresh ensembles.
-    tolerance = max(3 * half, 0.01 * abs(centre), 0.02)
-    return Measure(
-        label, centre, text, tolerance=tolerance, interval=(centre - half, centre + half)
-    )
+    text, interval = f"{centre:{style}}", None
+    if n > 1:
+        half = float(stdtrit(n - 1, 0.975) * sample.std(ddof=1) / math.sqrt(n))
+        interval = centre - half, centre + half
+        text += f" ({interval[0]:{style}} to {interval[1]:{style}})"
+    return Measure(label, _finite(centre), text, tolerance is None, tolerance, interval)
 
 
 def placed(label: str, values: ArrayLike) -> Measure:
@@ -87,7 +91,17 @@ def placed(label: str, values: ArrayLike) -> Measure:
         f"{sample[0]:.3g}, at percentile {100 * below:.0f} "
         f"(median {middle:.3g}; 5th to 95th percentile {low:.3g} to {high:.3g})"
     )
-    return Measure(label, float(sample[0]), text, tolerance=max(float(np.ptp(sample)), 0.02))
+    return Measure(label, float(sample[0]), text)
+
+
+def combined_fingerprint(*trained: Run | Iterable[str]) -> str:
+    """One fingerprint for many models, the same whether they come as runs or from a sweep."""
+    digest = hashlib.sha256()
+    for each in trained:
+        if isinstance(each, Run):
+            each = [fingerprint(each.member(k)) for k in range(len(each.stages[0].biases))]
+        digest.update("".join(each).encode())
+    return digest.hexdigest()[:12]
 
 
 def by_rate(share: Measure) -> str:

@@ -15,6 +15,7 @@ from svqlib.book.results import read_notebook
 
 _KERNEL = "svqlib-reproduce"
 _SLOWEST_FIRST = ("sensitivity", "real_data", "invariant", "torus", "chained_fmcs")
+# Notebooks run side by side. numba keeps its threads, which sleep when idle and fill the last gaps.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 

@@ -10,14 +10,14 @@ _NO_MATHS = "tex2jax_ignore mathjax_ignore"  # a dollar sign in a column name st
 
 
 def value(item: Measure | Any) -> str:
-    """A table cell or a measure. The notebook tests compare a "trained" span by tolerance."""
+    """A table cell or a measure. The notebook tests compare a "varies" span by tolerance."""
     if not isinstance(item, Measure):
         return escape(str(item))
-    return f'<span class="{"exact" if item.exact else "trained"}">{escape(item.text)}</span>'
+    return f'<span class="{"exact" if item.exact else "varies"}">{escape(item.text)}</span>'
 
 
 def plain(item: Measure | Any) -> str:
-    """The same for a terminal, where the mark of a trained number is "≈"."""
+    """The same for a terminal, where the mark of a number that varies is "≈"."""
     if not isinstance(item, Measure):
         return str(item)
     return item.text if item.exact else f"≈ {item.text}"

@@ -152,6 +152,14 @@ def assigned(source: str) -> list[str]:
     return names
 
 
+def declared(notebook: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters of a notebook, given as JSON, with their defaults."""
+    cell = next(c for c in notebook["cells"] if "parameters" in c["metadata"].get("tags", []))
+    source = "".join(cell["source"])
+    values = (ast.literal_eval(getattr(node, "value", "None")) for node in ast.parse(source).body)
+    return dict(zip(assigned(source), values))
+
+
 def refuse_misspelt(history: list[str]) -> None:
     """If papermill's injected cell ran last, compare it with the parameters cell before it."""
     if len(history) >= 4 and history[-2].startswith("# Parameters\n"):

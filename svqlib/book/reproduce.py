@@ -10,14 +10,15 @@ from typing import Any
 from svqlib import checks
 from svqlib.book import execution, parameters, publishing, results
 
+_HARMLESS = ("output_dir", "cache_dir", "n_jobs")  # parameters that change no result
+
 
 def plan(root: Path, given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     """Give each notebook the parameters that it declares, after checking every name and value."""
-    declared = {}
-    for name in results.notebook_names(root):
-        cells = results.read_notebook(root, name)["cells"]
-        tagged = [c for c in cells if "parameters" in c["metadata"].get("tags", [])]
-        declared[name] = parameters.assigned("".join(tagged[0]["source"]))
+    declared = {
+        name: parameters.declared(results.read_notebook(root, name))
+        for name in results.notebook_names(root)
+    }
     checks.known("parameter", given, {key for keys in declared.values() for key in keys})
     plans = {}
     for name, keys in declared.items():
@@ -32,8 +33,35 @@ def plan(root: Path, given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     return plans
 
 
-def reproduce(out: Path, given: Mapping[str, Any], n_jobs: int, root: Path | None = None) -> None:
-    """Write ``html``, ``notebooks`` and ``claims.json`` in `out`, only once all have succeeded."""
+def _at_defaults(root: Path, name: str, given: Mapping[str, Any]) -> bool:
+    defaults = parameters.checked(name, parameters.declared(results.read_notebook(root, name)))
+    return all(value == defaults[key] for key, value in given.items() if key not in _HARMLESS)
+
+
+def comparison(root: Path, built: Path, plans: Mapping[str, Mapping[str, Any]]) -> str:
+    """Whether the notebooks that ran with their defaults trained the published models."""
+    published, found = results.fingerprints(root), results.fingerprints(built)
+    names = [name for name in published if _at_defaults(root, name, plans[name])]
+    if not names:
+        return "These are not the published settings, so no fingerprints were compared."
+    scope = "" if len(names) == len(published) else " that ran with their default settings"
+    if differ := [name for name in names if found.get(name) != published[name]]:
+        return (
+            f"This machine did not match the published fingerprints in {len(differ)} of the "
+            f"{len(names)} chapters{scope}: {', '.join(differ)}. That is no failure: the site "
+            "shows your own results. The manual's page on testing lists the likely causes."
+        )
+    return (
+        f"This machine matched the published fingerprints in all {len(names)} chapters{scope}: "
+        "it trained the same models, to the bit."
+    )
+
+
+def reproduce(out: Path, given: Mapping[str, Any], n_jobs: int, root: Path | None = None) -> str:
+    """Write ``html``, ``notebooks`` and ``claims.json`` in `out`, only once all have succeeded.
+
+    Return the :func:`comparison` with the published book.
+    """
     root, out = root or results.sources(), out.expanduser().resolve()
     plans = plan(root, given)
     if out.exists() and not out.is_dir():
@@ -58,5 +86,7 @@ def reproduce(out: Path, given: Mapping[str, Any], n_jobs: int, root: Path | Non
         claims = json.dumps(results.collect_claims(book), indent=1, ensure_ascii=False)
         for folder in (new, new / "html"):
             (folder / "claims.json").write_text(claims + "\n", encoding="utf-8")
+        compared = comparison(root, book, plans)
         shutil.move(book / "notebooks", new / "notebooks")
         publishing.publish(new, out)
+    return compared

@@ -49,18 +49,10 @@ def collect_claims(root: Path) -> list[dict[str, Any]]:
     ]
 
 
-def drifted(stored: list[Mapping[str, Any]], fresh: list[Mapping[str, Any]]) -> list[str]:
-    """Which of a cell's trained numbers moved further than their stored tolerance."""
-    old, new = (
-        [m for r, _ in records(outputs) for m in r.get("measures", [])]
-        for outputs in (stored, fresh)
-    )
-    if [m["label"] for m in old] != [m["label"] for m in new]:
-        return ["the cell reports different measures"]
-    return [
-        f"{a['label']}: stored {a['value']}, now {b['value']}, tolerance {a['tolerance']:.3g}"
-        for a, b in zip(old, new)
-        if a["tolerance"] is not None
-        and a["value"] is not None
-        and (b["value"] is None or abs(a["value"] - b["value"]) > a["tolerance"])
-    ]
+def fingerprints(root: Path) -> dict[str, list[str]]:
+    """The fingerprints that each notebook shows, for those that show any."""
+    found = {
+        name: [r["fingerprint"] for r, _ in notebook_records(root, name) if "fingerprint" in r]
+        for name in notebook_names(root)
+    }
+    return {name: shown for name, shown in found.items() if shown}

@@ -46,17 +46,6 @@ def _as_lanes(context: Any, builder: Any, value: Any, kind: Any, lanes: Lanes) -
     return _pick(builder, vector, [0] * lanes.count)
 
 
-# The larger and the smaller pass on a NaN in their second argument.
-_EMIT = {
-    operator.add: lambda builder, a, b: builder.fadd(a, b),
-    operator.sub: lambda builder, a, b: builder.fsub(a, b),
-    operator.mul: lambda builder, a, b: builder.fmul(a, b),
-    operator.truediv: lambda builder, a, b: builder.fdiv(a, b),
-    max: lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b),
-    min: lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b),
-}
-
-
 def larger(a: Any, b: Any) -> Any:
     """The larger in each lane. As with the operators, one side may be a number."""
     raise NotImplementedError("only compiled code has vectors")
@@ -65,6 +54,17 @@ def larger(a: Any, b: Any) -> Any:
 def smaller(a: Any, b: Any) -> Any:
     """The smaller in each lane."""
     raise NotImplementedError("only compiled code has vectors")
+
+
+# The larger and the smaller pass on a NaN in their second argument.
+_EMIT: dict[Any, Any] = {
+    operator.add: lambda builder, a, b: builder.fadd(a, b),
+    operator.sub: lambda builder, a, b: builder.fsub(a, b),
+    operator.mul: lambda builder, a, b: builder.fmul(a, b),
+    operator.truediv: lambda builder, a, b: builder.fdiv(a, b),
+    larger: lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b),
+    smaller: lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b),
+}
 
 
 def _define(function: Any, emit: Any) -> None:
@@ -81,7 +81,7 @@ def _define(function: Any, emit: Any) -> None:
 
 
 for _function, _emit in _EMIT.items():
-    _define({max: larger, min: smaller}.get(_function, _function), _emit)
+    _define(_function, _emit)
 
 
 def _across(function: Any) -> Any:
@@ -100,7 +100,7 @@ def _across(function: Any) -> Any:
     return intrinsic(fold)
 
 
-total, largest = _across(operator.add), _across(max)
+total, largest = _across(operator.add), _across(larger)
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
