@@ -1,33 +1,39 @@
 format: jb-book
 root: book/index
 parts:
-  - caption: Theory
+  - caption: The idea
+    chapters:
+      - file: notebooks/from_k_means
+      - file: notebooks/training_data
+      - file: notebooks/independent
+  - caption: Three ways to see a pair
+    chapters:
+      - file: notebooks/encoder_types
+      - file: notebooks/factorial
+      - file: notebooks/joint
+      - file: notebooks/chained_fmcs
+      - file: notebooks/factorial_two_stage
+      - file: notebooks/invariant
+  - caption: The mathematics
     chapters:
       - file: notebooks/folded_markov_chains
       - file: notebooks/high_dimensional_bound
-      - file: notebooks/torus
-      - file: notebooks/chained_fmcs
       - file: notebooks/derivatives
-  - caption: Simulations
-    chapters:
       - file: notebooks/training_algorithm
-      - file: notebooks/training_data
-      - file: notebooks/encoder_types
-      - file: notebooks/independent
-      - file: notebooks/factorial
-      - file: notebooks/factorial_two_stage
-      - file: notebooks/joint
-      - file: notebooks/invariant
-  - caption: The replication
+      - file: notebooks/torus
+  - caption: How far it holds
     chapters:
-      - file: book/claims
-      - file: book/errata
       - file: notebooks/sensitivity
-      - file: book/conclusions
-  - caption: Beyond the paper
-    chapters:
       - file: notebooks/real_data
       - file: notebooks/your_data
+      - file: book/conclusions
+  - caption: For reference
+    chapters:
+      - file: book/notation
+      - file: book/paper
+      - file: book/claims
+      - file: book/errata
+      - file: book/bibliography
   - caption: Manual
     chapters:
       - file: book/rerunning
@@ -38,4 +44,3 @@ parts:
       - file: book/performance
       - file: book/testing
       - file: book/api
-      - file: book/bibliography

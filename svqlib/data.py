@@ -50,6 +50,8 @@ class Humps:
         first, second = self.positions.T
         return (first + ring_offset(second, first) / 2) % RING
 
+    midpoint = centroid  # the book's word for it, which keeps "centroid" for a cell's mean
+
 
 def humps(correlated: bool, half_width: float = 1.5, reading: str = "hwhm") -> Humps:
     """The paper's data: two humps on a ring of 24, placed independently or 4 to 8 apart."""

@@ -1,6 +1,6 @@
 """Measure whether an encoder of the paper's data is factorial, joint or invariant."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,7 +15,7 @@ LIVE = 0.16  # a live code has this share of an even usage: probability 0.01 whe
 PEAK_GAP = 4  # a second peak lies at least this far from the first
 PAIR = 0.5  # a pair code's second peak is above this share of its first
 MOSTLY = 0.75  # the share of live codes that must agree for a code book to have a type
-INVARIANT = 0.2  # an invariant encoder's separation share is below this
+INVARIANT = 0.1  # an invariant encoder's index gives less of the separation's information
 LEAST_EXPLAINED = 0.25  # an encoder that explains less of the variance has collapsed
 WORST_CENTROID = 2.0  # and so has one that misplaces a correlated pair by more than this
 
@@ -30,10 +30,11 @@ class Diagnosis:
         live_codes: The number of codes in use.
         pair_codes: The number of live codes whose vector shows two objects.
         second_peak: The mean, over live codes, of the second peak's height over the first's.
-        separation_share: The share of the variance of Pr(y|x) left once the centroid is fixed.
-        centroid_error: The RMS error, in positions, of the centroid read from Pr(y|x).
+        separation_share: The share of the variance of Pr(y|x) left once the midpoint is fixed.
+        centroid_error: The RMS error, in positions, of the midpoint read from Pr(y|x).
         overlap: The effective number of codes that share an input, 1 / mean(sum(Pr(y|x)^2)).
         kind: One of ``KINDS``.
+        separation_information: The share of the information in the separation that one index gives.
     """
 
     distortion: np.ndarray
@@ -45,6 +46,7 @@ class Diagnosis:
     centroid_error: np.ndarray
     overlap: np.ndarray
     kind: np.ndarray
+    separation_information: np.ndarray = field(default_factory=lambda: np.array(np.nan))
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
@@ -72,6 +74,22 @@ def separation_share(posterior: np.ndarray, centroid: np.ndarray) -> np.ndarray:
     return _ratio(within, posterior.var(axis=-2).sum(axis=-1))
 
 
+def separation_information(posterior: np.ndarray, separation: np.ndarray) -> np.ndarray:
+    """The mutual information of one index and the separation, over the separation's entropy.
+
+    Both are taken given whether the separation is odd, which the midpoint alone gives away: it
+    then lies between two positions.
+    """
+    values, counts = np.unique(separation, return_counts=True)
+    prior = counts / len(separation)
+    given_value = (values[:, None] == separation) / counts[:, None] @ posterior + 1e-300
+    alike = (values[:, None] - values) % 2 == 0
+    parity = alike @ prior
+    given_parity = alike * prior / parity[:, None] @ given_value
+    information = (given_value * np.log(given_value / given_parity)).sum(axis=-1) @ prior
+    return _ratio(np.maximum(information, 0), prior @ np.log(parity / prior))
+
+
 def centroid_error(posterior: np.ndarray, centroid: np.ndarray) -> np.ndarray:
     """Give each code the circular mean of its inputs' centroids; the RMS error of reading back."""
     direction = np.exp(1j * np.angle(np.exp(2j * np.pi * centroid / RING) @ posterior))
@@ -80,23 +98,33 @@ def centroid_error(posterior: np.ndarray, centroid: np.ndarray) -> np.ndarray:
 
 
 def diagnose_code(
-    posterior: np.ndarray, codebook: np.ndarray, n_draws: int, data: Humps
+    posterior: np.ndarray,
+    codebook: np.ndarray,
+    n_draws: int,
+    data: Humps,
+    *,
+    pair: float = PAIR,
+    invariant: float = INVARIANT,
 ) -> Diagnosis:
-    """Measure any encoder, given as its `posterior` ``(..., rows, M)`` on ``data.x``."""
+    """Measure any encoder, given as its `posterior` ``(..., rows, M)`` on ``data.x``.
+
+    `pair` and `invariant` move the limits on the second peak and on the separation information.
+    """
     live = is_live(posterior.mean(axis=-2))
     n_live = live.sum(axis=-1)
     peaks = second_peak(codebook)
-    pairs = (live & (peaks > PAIR)).sum(axis=-1)
+    pairs = (live & (peaks > pair)).sum(axis=-1)
     error = ((data.x - posterior @ codebook) ** 2).mean(axis=-2).sum(axis=-1)
     explained = 1 - error / data.x.var(axis=0).sum()
     share = separation_share(posterior, data.centroid)
+    told = separation_information(posterior, data.separation)
     misplaced = centroid_error(posterior, data.centroid)
     paired = pairs >= MOSTLY * n_live
     kind = np.select(
         [
             (explained < LEAST_EXPLAINED) | (data.correlated & (misplaced > WORST_CENTROID)),
             n_live - pairs >= MOSTLY * n_live,
-            paired & (share < INVARIANT),
+            paired & (told < invariant),
             paired,
         ],
         ["collapsed", "factorial", "invariant", "joint"],
@@ -105,10 +133,21 @@ def diagnose_code(
     d1, d2 = bound_terms(data.x, posterior, codebook, n_draws)
     mean_peak = (peaks * live).sum(axis=-1) / n_live
     overlap = 1 / (posterior**2).sum(axis=-1).mean(axis=-1)
-    return Diagnosis(d1 + d2, explained, n_live, pairs, mean_peak, share, misplaced, overlap, kind)
+    return Diagnosis(
+        d1 + d2, explained, n_live, pairs, mean_peak, share, misplaced, overlap, kind, told
+    )
 
 
-def diagnose(stage: Stage, data: Humps) -> Diagnosis:
+def diagnose(
+    stage: Stage, data: Humps, *, pair: float = PAIR, invariant: float = INVARIANT
+) -> Diagnosis:
     """Measure a first stage, or an ensemble of them, on whichever backend holds it."""
     posterior = to_host(posteriors([stage], data.x)[0]).astype(float)
-    return diagnose_code(posterior, to_host(stage.codebook).astype(float), stage.n_draws, data)
+    return diagnose_code(
+        posterior,
+        to_host(stage.codebook).astype(float),
+        stage.n_draws,
+        data,
+        pair=pair,
+        invariant=invariant,
+    )

@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.stats import entropy
 
 from svqlib.blocks import feature_labels, find_blocks
 from svqlib.data import hump, humps
-from svqlib.diagnostics import diagnose_code, second_peak
+from svqlib.diagnostics import diagnose_code, second_peak, separation_information
 from svqlib.optimal import best_codebook
 
 DATA = humps(correlated=True)
@@ -44,6 +45,29 @@ def test_invariance_needs_a_readable_centroid():
     assert max(invariant.separation_share, invariant.centroid_error) < 1e-9
     assert (one_code.kind, one_code.live_codes, one_code.separation_share) == ("collapsed", 1, 0)
     assert one_code.centroid_error > 6
+
+
+def test_separation_information_is_not_fooled():
+    first, separation = DATA.positions[:, 0], DATA.separation.astype(int)
+
+    def told(index):
+        return separation_information(np.eye(index.max() + 1)[index], DATA.separation)
+
+    assert told(first) < 1e-9 < 0.4 < diagnosed(FIRST).separation_share
+    assert diagnosed(FIRST).kind != "joint"
+    assert told((2 * DATA.midpoint).astype(int)) < 1e-9
+    assert told(separation) == pytest.approx(1)
+    # {4, 8} against {5, 6, 7}: both average 6. It splits the even ones two to one.
+    expected = 0.6 * entropy([2, 1]) / (0.6 * np.log(3) + 0.4 * np.log(2))
+    assert told((np.abs(separation - 6) < 2).astype(int)) == pytest.approx(expected)
+    assert diagnosed(np.eye(24)[(first + 5 * separation) % 24]).kind == "collapsed"
+
+
+def test_the_limits_can_be_moved():
+    p = ENCODERS["joint"]
+    codebook = best_codebook(DATA.x, p, 20)
+    assert diagnose_code(p, codebook, 20, DATA, invariant=1.01).kind == "invariant"
+    assert diagnose_code(p, codebook, 20, DATA, pair=1.01).kind == "factorial"
 
 
 def test_second_peak():

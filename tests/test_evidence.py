@@ -1,3 +1,5 @@
+import json
+import re
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -5,6 +7,7 @@ import pytest
 from scipy import stats
 
 from svqlib.book import evidence, guard, markup
+from svqlib.book.chapter import Chapter
 
 
 @pytest.mark.parametrize("hits", [0, 13, 100])
@@ -69,3 +72,26 @@ def test_text_stays_text():
         [attack, evidence.remark(attack, attack)]
     )
     assert (html.count("<script>"), html.count("&lt;script&gt;")) == (0, 5)
+
+
+def test_a_claim_in_two_parts():
+    yes, part, no = (evidence.Outcome(verdict, []) for verdict in evidence.VERDICTS)
+    pairs = [(yes, yes), (yes, no), (part, no), (no, no)]
+    assert [evidence.both(*pair) for pair in pairs] == [yes, part, part, no]
+
+
+def test_a_check_that_passes_its_control_is_not_reproduced_and_misprints_count_apart(tmp_path):
+    chapter = Chapter("any", {"output_dir": str(tmp_path)})
+    yes, no = evidence.holds([True]), evidence.holds([False])
+    chapter.check("sound", "", "", "", yes, should_fail=no)
+    chapter.check("empty", "", "", "", yes, should_fail=yes)
+    chapter.check("slip", "", "", "", no, kind="misprint")
+    chapter.finish()
+    claims = [
+        c | {"link": ""} for c in json.loads((tmp_path / "metrics.json").read_text())["claims"]
+    ]
+    assert [c["verdict"] for c in claims] == list(evidence.VERDICTS)
+    board = re.sub("<.*?>", "", markup.scoreboard(claims, "")).replace("&nbsp;", " ")
+    assert "Of 2 results checked: 1 reproduced, 1 in part, 0 not reproduced." in board
+    assert "apart: 1 misprint" in board
+    assert "not reproduced" not in markup.claim(claims[2])

@@ -89,6 +89,45 @@ def test_each_simulation_shows_a_fingerprint():
     assert len({shown[name][0] for name in PAPER}) == len(PAPER)
 
 
+def test_the_default_row_of_sensitivity_is_the_main_chapters():
+    def shown(name):
+        records = results.notebook_records(ROOT, name)
+        return {m["label"]: m["text"] for r, _ in records for m in r.get("measures", [])}
+
+    for name in PAPER:
+        assert shown("sensitivity")[name] == shown(name)["Of its main run alone"]
+
+
+# These check a formula by arithmetic or sampling: nothing in them is trained or optimised.
+UNCONTROLLED = {"manifold", "two-forms", "bound", "coverage", "sine-waves", "taper"}
+
+
+def test_every_other_result_has_a_control_that_does_as_it_should():
+    for claim in results.collect_claims(ROOT):
+        if claim["kind"] == "result" and claim["key"] not in UNCONTROLLED:
+            wanted = {"fail": "not reproduced", "pass": "reproduced"}[claim["control"]["should"]]
+            assert claim["control"]["verdict"] == wanted, claim["key"]
+
+
+def test_released_claims_and_parameters_remain():
+    released = json.loads((ROOT / "tests/fixtures/released_book.json").read_text())
+    assert set(released["claims"]) <= {claim["key"] for claim in results.collect_claims(ROOT)}
+    for name, names in released["parameters"].items():
+        assert set(names) <= set(defaults(name)), name
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_a_chapter_has_prose_round_each_figure_and_two_exercises(name):
+    cells = results.read_notebook(ROOT, name)["cells"]
+    for before, cell, after in zip(cells, cells[1:], cells[2:]):
+        if "chapter.figure(" in "".join(cell["source"]):
+            assert before["cell_type"] == after["cell_type"] == "markdown"
+            assert not after["source"][0].startswith("#")
+    solutions = [c for c in cells if "hide-cell" in c["metadata"].get("tags", [])]
+    assert len(solutions) >= 2
+    assert all(cell["outputs"] for cell in solutions)
+
+
 @pytest.mark.slow
 def test_a_failing_claim_is_a_verdict_and_the_model_is_the_seeds(run, tmp_path):
     run("joint", seed=3, n_seeds=4, n_draws=50, schedule="[[300, 2e-1]]", output_dir="out")

@@ -12,25 +12,26 @@ from typing import Any
 
 from IPython.display import display
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 import svqlib
-from svqlib import checks, storage
-from svqlib.book import markup, parameters
-from svqlib.book.evidence import VERDICTS, Measure, combined_fingerprint, remark
+from svqlib import checks
+from svqlib.book import markup, output, parameters
+from svqlib.book.evidence import (
+    IN_PART,
+    KINDS,
+    REPRODUCED,
+    VERDICTS,
+    Measure,
+    Outcome,
+    combined_fingerprint,
+    remark,
+)
 from svqlib.book.results import KEY
-from svqlib.files import atomic_write
+from svqlib.schedule import Schedule
 from svqlib.training import Run
 
-
-def _is_ours(path: Path) -> bool:
-    """Whether an earlier run wrote this model, metrics file or figure."""
-    if path.suffix == ".npz":
-        return storage.is_model(path)
-    if not path.is_file():
-        return False
-    with open(path, "rb") as stream:
-        start = stream.read(200)
-    return start.startswith(b'{\n "svqlib":') or b"Software\x00svqlib" in start
+_FRAMES = 50  # snapshots of a run that is to be pictured
 
 
 class Chapter:
@@ -45,13 +46,15 @@ class Chapter:
         self._measures: dict[str, dict[str, Any]] = {}
         self._claims: dict[str, dict[str, Any]] = {}
         self._figures: dict[str, bytes] = {}
+        self._runs: list[Run] = []
         folder = self.parameters.get("output_dir")
         self._folder = Path(folder).expanduser() if folder else None
-        self._refuse_foreign(["metrics.json", "model.npz"])
+        if self._folder:
+            output.refuse_foreign(self._folder, ["metrics.json", "model.npz"])
 
     def report(self, *items: Measure | str) -> None:
         """Show labelled numbers, or sentences."""
-        lines = [f"{i.label}: {markup.plain(i)}" if isinstance(i, Measure) else i for i in items]
+        lines = [markup.line(i) if isinstance(i, Measure) else i for i in items]
         self._show(markup.measures(items), lines, [i for i in items if isinstance(i, Measure)])
 
     def table(self, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
@@ -65,6 +68,20 @@ class Chapter:
         lines = [f"{name}: {markup.plain(cell)}" for row in rows for name, cell in zip(header, row)]
         self._show(markup.table(header, rows), lines, found)
 
+    def train(
+        self, x: ArrayLike, n_codes: Any, n_draws: Any, schedule: Schedule, **options: Any
+    ) -> Run:
+        """``svqlib.train_seeds``, by default with this chapter's seeds, batch size and backend."""
+        given = self.parameters
+        defaults: dict[str, Any] = {
+            name: given[name] for name in ("batch_size", "backend") if name in given
+        }
+        defaults["seeds"] = svqlib.replicates(given["seed"], given.get("n_seeds", 1))
+        if options.get("snapshots"):
+            defaults["record_every"] = max(1, sum(phase[0] for phase in schedule) // _FRAMES)
+        self._runs.append(svqlib.train_seeds(x, n_codes, n_draws, schedule, **defaults | options))
+        return self._runs[-1]
+
     def claim(
         self,
         key: str,
@@ -74,23 +91,60 @@ class Chapter:
         method: str,
         verdict: str,
         measures: Sequence[Measure],
+        kind: str = "result",
+        control: dict[str, Any] | None = None,
     ) -> None:
         """Show one of the paper's claims with its verdict. The claims page collects these."""
         checks.choice("verdict", verdict, VERDICTS)
         record = {"key": key, "claim": claim, "where": where, "method": method, "verdict": verdict}
-        self._claims[key] = record | {"measures": [asdict(m) for m in measures]}
-        lines = [
-            f"{verdict.upper()}: {claim}",
-            *(f"{m.label}: {markup.plain(m)}" for m in measures),
-        ]
-        self._show(markup.claim(self._claims[key]), lines, measures, record)
+        whole = record | {"kind": checks.choice("kind", kind, KINDS), "control": control}
+        self._claims[key] = whole | {"measures": [asdict(m) for m in measures]}
+        lines = [f"{verdict.upper()}: {claim}", *map(markup.line, measures)]
+        if control:
+            lines += [markup.control_heading(control)]
+            lines += [markup.line(Measure(**fields)) for fields in control["measures"]]
+        self._show(markup.claim(self._claims[key]), lines, measures, whole)
 
-    def fingerprint(self, *trained: Run | Iterable[str]) -> None:
-        """Show one fingerprint for all these models: runs, or a sweep's column of fingerprints."""
-        shown = combined_fingerprint(*trained)
-        item = remark("Fingerprint of every model trained in this chapter", shown)
-        lines = [f"{item.label}: {item.text}"]
-        self._show(markup.measures([item]), lines, [item], {"fingerprint": shown})
+    def check(
+        self,
+        key: str,
+        where: str,
+        claim: str,
+        method: str,
+        outcome: Outcome,
+        *more: Measure,
+        should_fail: Outcome | None = None,
+        should_pass: Outcome | None = None,
+        kind: str = "result",
+    ) -> None:
+        """Show a claim with its `outcome`, and the same check's outcome on a control.
+
+        A check that also passes where it `should_fail` has shown little: in part, at best.
+        """
+        verdict, control = outcome.verdict, None
+        if found := should_fail or should_pass:
+            control = {
+                "should": "fail" if should_fail else "pass",
+                "verdict": found.verdict,
+                "measures": [asdict(m) for m in found.measures],
+            }
+        if should_fail and should_fail.verdict == verdict == REPRODUCED:
+            verdict = IN_PART
+        about = {"where": where, "method": method, "verdict": verdict, "kind": kind}
+        self.claim(key, claim, **about, measures=[*outcome.measures, *more], control=control)
+
+    def fingerprint(self, *swept: Iterable[str], paper: Run | None = None) -> None:
+        """Show one fingerprint for all that :meth:`train` made, and these columns of sweeps.
+
+        The run with the `paper`'s settings gets one of its own, to compare between chapters.
+        """
+        shown = combined_fingerprint(*self._runs, *swept)
+        items = [remark("Fingerprint of this chapter's trained models", shown)]
+        if paper:
+            items += [remark("Of its main run alone", combined_fingerprint(paper))]
+        self._show(
+            markup.measures(items), [*map(markup.line, items)], items, {"fingerprint": shown}
+        )
 
     def figure(self, name: str, figure: Figure, tolerance: float = 2e-5) -> None:
         """Show a figure. Its caption and alternative text are in the cell's metadata.
@@ -126,15 +180,7 @@ class Chapter:
             "claims": list(self._claims.values()),
         }
         files = self._figures | {"metrics.json": json.dumps(metrics, indent=1).encode()}
-        self._refuse_foreign(list(files))
-        self._folder.mkdir(parents=True, exist_ok=True)
-        if isinstance(model, list):
-            storage.save_stages(self._folder / "model.npz", model)
-        elif model is not None:
-            model.save(self._folder / "model.npz")
-        for name, content in files.items():
-            with atomic_write(self._folder / name) as stream:
-                stream.write(content)
+        output.write(self._folder, files, model)
 
     def _show(
         self, html: str, lines: list[str], found: Sequence[Measure], record: Any = None
@@ -144,15 +190,3 @@ class Chapter:
         }
         metadata = {KEY: (record or {}) | {"measures": [asdict(m) for m in found]}}
         display({"text/html": html, "text/plain": "\n".join(lines)}, metadata=metadata, raw=True)
-
-    def _refuse_foreign(self, names: list[str]) -> None:
-        if self._folder is None:
-            return
-        nearest = next(p for p in (self._folder, *self._folder.parents) if p.exists())
-        if not nearest.is_dir():
-            raise ValueError(f"output_dir must be a folder, but {nearest} is a file")
-        for path in (self._folder / name for name in names):
-            if path.exists() and not _is_ours(path):
-                raise ValueError(
-                    f"output_dir holds {path}, which svqlib did not write: move it first"
-                )

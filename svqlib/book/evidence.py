@@ -1,10 +1,10 @@
-"""Measured numbers, their intervals, and the two rules that turn them into verdicts."""
+"""Measured numbers, their intervals, and the three rules that turn them into verdicts."""
 
 import hashlib
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,7 @@ from svqlib.storage import fingerprint
 from svqlib.training import Run
 
 REPRODUCED, IN_PART, NOT_REPRODUCED = VERDICTS = ("reproduced", "in part", "not reproduced")
+KINDS = ("result", "misprint")  # of claim
 USUALLY, RARELY = 0.8, 0.2  # the share of seeds that reproduces a claim, and that fails it
 
 
@@ -126,3 +127,42 @@ def by_effect(effect: Measure) -> str:
 def by_checks(*holds: Any) -> str:
     """Reproduced if every check holds, in part if some do."""
     return REPRODUCED if all(holds) else IN_PART if any(holds) else NOT_REPRODUCED
+
+
+class Outcome(NamedTuple):
+    """A verdict, and the numbers that decided it."""
+
+    verdict: str
+    measures: list[Measure]
+
+
+def usually(label: str, outcomes: ArrayLike) -> Outcome:
+    """Judge whether something happens in training, from whether it did in each seed."""
+    share = rate(label, outcomes)
+    return Outcome(by_rate(share), [share])
+
+
+def exceeds(label: str, differences: ArrayLike) -> Outcome:
+    """Judge whether one thing exceeds another, from their difference in each seed."""
+    effect = mean(label, differences)
+    return Outcome(by_effect(effect), [effect])
+
+
+def holds(checks: Iterable[Any], *shown: Measure) -> Outcome:
+    """Judge a statement of mathematics, from checks that are each true or false."""
+    return Outcome(by_checks(*checks), list(shown))
+
+
+def both(*parts: Outcome) -> Outcome:
+    """Judge a claim that has several parts: reproduced only if each is."""
+    verdicts = {part.verdict for part in parts}
+    verdict = verdicts.pop() if len(verdicts) == 1 else IN_PART
+    return Outcome(verdict, [measure for part in parts for measure in part.measures])
+
+
+def at_limits(
+    what: str, limits: Iterable[float], outcomes: Callable[[float], ArrayLike]
+) -> Measure:
+    """How many seeds would pass if a threshold were each of `limits`."""
+    counts = (f"{np.sum(outcomes(limit))} at {limit:g}" for limit in limits)
+    return remark(f"Seeds that pass, as the limit on {what} moves", ", ".join(counts))

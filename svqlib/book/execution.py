@@ -14,7 +14,7 @@ import yaml
 from svqlib.book.results import read_notebook
 
 _KERNEL = "svqlib-reproduce"
-_SLOWEST_FIRST = ("sensitivity", "real_data", "invariant", "torus", "chained_fmcs")
+_SLOWEST_FIRST = ("sensitivity", "real_data", "invariant", "factorial_two_stage", "torus", "joint")
 # Notebooks run side by side. numba keeps its threads, which sleep when idle and fill the last gaps.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

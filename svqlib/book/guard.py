@@ -47,6 +47,10 @@ def _agree(old: Mapping[str, Any], new: Mapping[str, Any]) -> bool:
     return abs((old["value"] or 0) - (new["value"] or 0)) <= old["tolerance"]
 
 
+def _measures(record: Mapping[str, Any]) -> list[Mapping[str, Any]]:
+    return record.get("measures", []) + (record.get("control") or {}).get("measures", [])
+
+
 def differences(stored: list[Mapping[str, Any]], fresh: list[Mapping[str, Any]]) -> Iterator[str]:
     """How a cell's fresh outputs differ from its stored ones, beyond the stored tolerances."""
     old, new = list(records(stored)), list(records(fresh))
@@ -59,7 +63,7 @@ def differences(stored: list[Mapping[str, Any]], fresh: list[Mapping[str, Any]])
             share = changed_share(pixels(before), pixels(after))
             if share > was["tolerance"]:
                 yield f"figure {was['figure']}: {share:.3%} of its pixels were redrawn"
-        for a, b in zip(was.get("measures", []), now.get("measures", [])):
+        for a, b in zip(_measures(was), _measures(now)):
             if not a["exact"] and not _agree(a, b):
                 yield (
                     f"{a['label']} drifted: stored {a['text']} ({a['value']}), "

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from html import escape
 from typing import Any
 
-from svqlib.book.evidence import VERDICTS, Measure
+from svqlib.book.evidence import REPRODUCED, VERDICTS, Measure
 
 _NO_MATHS = "tex2jax_ignore mathjax_ignore"  # a dollar sign in a column name stays a dollar sign
 
@@ -21,6 +21,11 @@ def plain(item: Measure | Any) -> str:
     if not isinstance(item, Measure):
         return str(item)
     return item.text if item.exact else f"≈ {item.text}"
+
+
+def line(item: Measure) -> str:
+    """A measure with its label, for a terminal."""
+    return f"{item.label}: {plain(item)}"
 
 
 def measures(items: Sequence[Measure | str]) -> str:
@@ -47,29 +52,52 @@ def badge(verdict: str) -> str:
     return f'<b class="svq-verdict {escape(verdict.replace(" ", "-"))}">{escape(verdict)}</b>'
 
 
+def _is_misprint(record: Mapping[str, Any]) -> bool:
+    return record.get("kind") == "misprint"
+
+
+def control_heading(control: Mapping[str, Any]) -> str:
+    """What a control should do, and what it did."""
+    did = dict(zip(VERDICTS, ("passes", "passes in part", "fails")))[control["verdict"]]
+    return f"The control should {control['should']}, and it {did}."
+
+
+def _listed(record: Mapping[str, Any]) -> str:
+    return measures([Measure(**fields) for fields in record["measures"]])
+
+
 def claim(record: Mapping[str, Any], link: tuple[str, str] | None = None) -> str:
     """One claim's box: in its own chapter, or elsewhere with a `link` (address, title) back."""
     anchor = "" if link else f' id="claim-{escape(record["key"])}"'
     back = f' Measured in <a href="{escape(link[0])}">{escape(link[1])}</a>.' if link else ""
     method = escape(f"Paper, {record['where']}. {record['method']}")
+    slipped = _is_misprint(record) and record["verdict"] != REPRODUCED
+    control = ""
+    if found := record.get("control"):
+        control = f'<p class="svq-control">{escape(control_heading(found))}</p>{_listed(found)}'
     return (
         f'<div class="svq-claim {_NO_MATHS}"{anchor}>'
-        f"<p>{badge(record['verdict'])} <strong>{escape(record['claim'])}</strong></p>"
-        f'<p class="svq-method">{method}{back}</p>'
-        f"{measures([Measure(**fields) for fields in record['measures']])}</div>"
+        f"<p>{badge('misprint' if slipped else record['verdict'])} "
+        f"<strong>{escape(record['claim'])}</strong></p>"
+        f'<p class="svq-method">{method}{back}</p>{_listed(record)}{control}</div>'
     )
 
 
-def scoreboard(claims: Sequence[Mapping[str, Any]], site: str) -> str:
-    """The count of each verdict, then a link to each claim that fell short."""
-    counts = (f"{sum(c['verdict'] == v for c in claims)}&nbsp;{badge(v)}" for v in VERDICTS)
-    short = (
+def scoreboard(claims: Sequence[Mapping[str, Any]], site: str, listed: bool = True) -> str:
+    """The count of each verdict, with misprints apart; then links to results that fell short."""
+    results = [c for c in claims if not _is_misprint(c)]
+    counts = (f"{sum(c['verdict'] == v for c in results)}&nbsp;{badge(v)}" for v in VERDICTS)
+    slips = len(claims) - len(results)
+    apart = f" Counted apart: {slips}&nbsp;{badge('misprint')} checks." if slips else ""
+    short = "".join(
         f'<li>{badge(verdict)} <a href="{escape(site + c["link"])}">{escape(c["claim"])}</a></li>'
         for verdict in VERDICTS[1:]
-        for c in claims
-        if c["verdict"] == verdict
+        for c in results
+        if listed and c["verdict"] == verdict
     )
     return (
-        f'<div class="svq-claim {_NO_MATHS}"><p>Of {len(claims)} claims: {", ".join(counts)}.</p>'
-        f'<ul class="svq-short">{"".join(short)}</ul></div>'
+        f'<div class="svq-claim {_NO_MATHS}">'
+        f"<p>Of {len(results)} results checked: {', '.join(counts)}.{apart}</p>"
+        + (f'<ul class="svq-short">{short}</ul>' if short else "")
+        + "</div>"
     )

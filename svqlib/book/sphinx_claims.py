@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from docutils import nodes
+from docutils.parsers.rst import directives
 from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
@@ -21,10 +22,10 @@ class _FromNotebooks(SphinxDirective):
 
 
 class Claims(_FromNotebooks):
-    """The claims with the keys given, or with the verdict given, or all of them by chapter."""
+    """The claims with the keys given, or of the verdict and kind given, or all of them."""
 
     optional_arguments = 100
-    option_spec = {"verdict": str}
+    option_spec = {"verdict": str, "kind": str}
 
     def run(self) -> list[nodes.Node]:
         claims = {claim["key"]: claim for claim in results.collect_claims(self.root())}
@@ -32,7 +33,7 @@ class Claims(_FromNotebooks):
             raise self.error(f"no notebook judges {sorted(unknown)}")
         up, html = "../" * self.env.docname.count("/"), []
         for claim in (claims[key] for key in self.arguments or claims):
-            if self.options.get("verdict") in (None, claim["verdict"]):
+            if all(claim.get(name) == wanted for name, wanted in self.options.items()):
                 html.append(
                     markup.claim(claim, (up + claim["link"], self.title(claim["notebook"])))
                 )
@@ -40,15 +41,14 @@ class Claims(_FromNotebooks):
 
 
 class Scoreboard(_FromNotebooks):
-    """How many claims got each verdict, and links to those that fell short."""
+    """How many claims got each verdict and, unless ``:brief:``, links to those that fell short."""
+
+    option_spec = {"brief": directives.flag}
 
     def run(self) -> list[nodes.Node]:
-        claims = results.collect_claims(self.root())
-        return [
-            nodes.raw(
-                "", markup.scoreboard(claims, "../" * self.env.docname.count("/")), format="html"
-            )
-        ]
+        claims, up = results.collect_claims(self.root()), "../" * self.env.docname.count("/")
+        html = markup.scoreboard(claims, up, listed="brief" not in self.options)
+        return [nodes.raw("", html, format="html")]
 
 
 class NotebookImage(_FromNotebooks):

@@ -76,6 +76,9 @@ def lines(
         style = ["-", "--", "-.", ":"][k % 4]
         ax.plot(x, y, style, marker=MARKERS[k % 6] if marked else "", markersize=4, label=name)
     ax.set(xlabel=xlabel, ylabel=ylabel, **axis)
+    if "xticks" in axis:  # a logarithmic axis would label them as powers
+        ax.set_xticks(axis["xticks"], [f"{tick:g}" for tick in axis["xticks"]])
+        ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
     if len(series) > 1:
         figure.legend(loc="outside upper center", ncols=2 if len(series) > 3 else 3, frameon=False)
     return figure
@@ -114,7 +117,7 @@ def bars(values: Mapping[str, float], xlabel: str) -> Figure:
 
 
 def histograms(measures: Mapping[str, Mapping[str, np.ndarray]]) -> Figure:
-    """A panel for each measure, with a histogram for each group; the last group is pictured."""
+    """A panel for each measure, with a histogram for each group; a line marks the first seed."""
     figure, axes = panels(1, len(measures), 2.7)
     for ax, (label, groups) in zip(axes, measures.items()):
         pooled = np.concatenate(list(groups.values()))
@@ -126,15 +129,24 @@ def histograms(measures: Mapping[str, Mapping[str, np.ndarray]]) -> Figure:
             style = (
                 {"color": BLUE, "alpha": 0.75}
                 if k == len(groups)
-                else {"histtype": "step", "color": RED, "lw": 1.5}
+                else {
+                    "histtype": "step",
+                    "lw": 1.5,
+                    "color": (RED, GREEN)[k - 1],
+                    "ls": ("-", ":")[k - 1],
+                }
             )
             ax.hist(values.round(9), edges, label=name, **style)
-        ax.axvline(values[0], color="black", linestyle="--", label="the pictured run")
+        ax.axvline(values[0], color="black", linestyle="--", label="the first seed")
         ax.set_xlabel(label)
         ax.locator_params(axis="y", integer=True)
         ax.locator_params(axis="x", nbins=5)
     axes[0].set_ylabel("seeds")
     figure.legend(
-        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
+        *axes[0].get_legend_handles_labels(),
+        loc="outside upper center",
+        ncols=4,
+        frameon=False,
+        columnspacing=1,
     )
     return figure

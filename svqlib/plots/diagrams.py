@@ -36,13 +36,13 @@ def folded_chain() -> Figure:
     figure, ax = _canvas(10, 4, 2.2)
     x, y, back = (2.5, 3.2), (8.0, 2.0), (2.5, 0.8)
     _node(ax, x, r"input $\mathbf{x}$")
-    _node(ax, y, r"code $\mathbf{y}$", ORANGE)
+    _node(ax, y, "index $y$", ORANGE)
     _node(ax, back, r"output $\mathbf{x}'$")
     _arrow(ax, x, y, 36)
     _arrow(ax, y, back, 38)
     _arrow(ax, x, back, 16, arrowstyle="<->", linestyle=":", color=GREY)
-    ax.text(5.4, 3.0, r"encode: $\Pr(\mathbf{y}|\mathbf{x})$", fontsize=11)
-    ax.text(5.4, 0.8, r"decode: $\Pr(\mathbf{x}'|\mathbf{y})$", fontsize=11)
+    ax.text(5.4, 3.0, r"encode: $\Pr(y|\mathbf{x})$", fontsize=11)
+    ax.text(5.4, 0.8, r"decode: $\Pr(\mathbf{x}'|y)$", fontsize=11)
     ax.text(
         2.3, 2.0, "same space,\n" r"error $\|\mathbf{x}-\mathbf{x}'\|^2$", ha="right", va="center"
     )
@@ -60,8 +60,8 @@ def partitioning() -> Figure:
                 ax.plot([feature, code], [1, 3], color=colour, linewidth=0.7)
         ax.plot(features, [1] * 5, "s", codes, [3] * 3, "o", color=colour, markersize=11)
         ax.text(left + 1.5, 0.25, rf"$\mathbf{{x}}_{block + 1}$", ha="center", fontsize=12)
-        ax.text(left + 1.5, 3.5, f"$p(y) = {block + 1}$", ha="center", fontsize=12)
-    ax.text(0, 3, "codes $y$", va="center", fontsize=11)
+        ax.text(left + 1.5, 3.5, f"block {block + 1}", ha="center", fontsize=12)
+    ax.text(0, 3, "indices $y$", va="center", fontsize=11)
     ax.text(0, 1, r"input $\mathbf{x}$", va="center", fontsize=11)
     return figure
 
@@ -73,7 +73,7 @@ def chain(n_stages: int = 3) -> Figure:
         x, y, back = (4 * k + 0.6, 2.9), (4 * k + 2.6, 1.9), (4 * k + 0.6, 0.9)
         _node(ax, x, rf"$\mathbf{{x}}^{{({k + 1})}}$")
         _node(ax, y, f"$y^{{({k + 1})}}$", ORANGE)
-        _node(ax, back, rf"$\mathbf{{x}}'^{{({k + 1})}}$")
+        _node(ax, back, rf"$\hat{{\mathbf{{x}}}}^{{({k + 1})}}$")
         _arrow(ax, x, y)
         _arrow(ax, y, back)
         ax.text(4 * k + 1.6, 0.05, f"stage {k + 1}", ha="center", color=GREY)

@@ -40,7 +40,7 @@ def usage(probabilities: np.ndarray) -> Figure:
     figure, (ax,) = panels(height=2.3)
     ax.bar(np.arange(len(probabilities)), probabilities, color=BLUE)
     ax.axhline(1 / len(probabilities), color="black", linestyle="--", label="even share")
-    ax.set(xlabel="code", ylabel="mean probability")
+    ax.set(xlabel="index", ylabel="mean probability")
     ax.locator_params(axis="x", integer=True)
     figure.legend(loc="outside upper right", frameon=False)
     return figure
@@ -53,7 +53,7 @@ def blocks(deviations: np.ndarray, found: Sequence[Block]) -> Figure:
         codes = np.concatenate([block.codes for block in found])
         features = np.concatenate([block.features for block in found])
         named["sorted by block"] = deviations[np.ix_(codes, features)]
-    figure = matrices(named, "feature", "code", signed=True)
+    figure = matrices(named, "feature", "code vector", signed=True)
     for corner in np.cumsum([(len(b.features), len(b.codes)) for b in found[:-1]], axis=0):
         figure.axes[1].axvline(corner[0] - 0.5, color="black", linewidth=0.8)
         figure.axes[1].axhline(corner[1] - 0.5, color="black", linewidth=0.8)

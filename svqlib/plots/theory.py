@@ -72,7 +72,7 @@ def circle(
     ax.set_xticks(**_TURN)
     ax.set(xlabel="angle of the input", ylabel="Pr(y|x)")
     figure.legend(loc="outside upper right", ncols=2, frameon=False)
-    title(ax, "three neighbouring codes")
+    title(ax, "three neighbouring indices")
     return figure
 
 
@@ -113,16 +113,17 @@ def phase_diagram(codes: np.ndarray, draws: np.ndarray, ratio: np.ndarray, limit
     ax.text(limit + 0.15, draws[-1] / 2.5, f"M = {limit:.2f}", bbox=box)
     ax.text(7, 200, "factorial wins", bbox=box)
     ax.text(12.7, 8, "joint wins", bbox=box)
-    ax.set(xlabel="code book size M", ylabel="draws n", yscale="log")
+    ax.set(xlabel="code vectors M", ylabel="draws n", yscale="log")
     figure.colorbar(shaded, label="log₂(factorial / joint)")
     return figure
 
 
 def flat_cells(posteriors: Mapping[str, np.ndarray]) -> Figure:
-    """For each code book, the Pr(y|x) of its most used code over the unrolled torus."""
+    """For each encoder, Pr(y|x) over the unrolled torus of the index likeliest at its middle."""
     figure, axes = grid(len(posteriors), 4, 1.75)
     for ax, (name, p) in zip(axes, posteriors.items()):
-        side, first = round(len(p) ** 0.5), p.mean(axis=0).argmax()
+        side = round(len(p) ** 0.5)
+        first = p[side // 2 * (side + 1)].round(2).argmax()
         ax.imshow(
             p[:, first].reshape(side, side).T,
             cmap="cividis",

@@ -1,0 +1,53 @@
+"""Bookkeeping that the chapters on the paper's simulations share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from svqlib.book.evidence import Measure, at_limits
+from svqlib.data import Humps
+from svqlib.diagnostics import Diagnosis, diagnose
+from svqlib.experiments import PAPER
+from svqlib.model import Stage
+from svqlib.schedule import Schedule, parse_schedule
+from svqlib.training import Run
+
+_LIMITS = {
+    "pair": ("the second peak", (0.3, 0.4, 0.5, 0.6, 0.7)),
+    "invariant": ("the separation information", (0.02, 0.05, 0.1, 0.2, 0.3)),
+}
+
+
+def first_stage_only(schedule: Schedule) -> Schedule:
+    """A two-stage schedule, for its first stage alone."""
+    return [(phase.steps, phase.epsilon[0]) for phase in parse_schedule(schedule, 2)]
+
+
+def with_weight(schedule: Schedule, s: Any) -> Schedule:
+    """A schedule with the same weight `s` in every phase."""
+    return [(phase[0], phase[1], s) for phase in schedule]
+
+
+def paper_settings(name: str, n_codes: int) -> tuple[list[int], int, Schedule]:
+    """Each stage's M, then n and the schedule, of one of the paper's simulations."""
+    paper = PAPER[name]
+    return [n_codes] * paper.n_stages, paper.n_draws, paper.schedule
+
+
+def median_model(run: Run, measure: np.ndarray) -> Stage:
+    """The first stage of the seed that lies in the middle when all are sorted by `measure`."""
+    return run.member(int(np.argsort(measure, kind="stable")[len(measure) // 2]))[0]
+
+
+def clean(found: Diagnosis) -> np.ndarray:
+    """Which seeds are factorial, with no pair vector at all."""
+    return (found.kind == "factorial") & (found.pair_codes == 0)
+
+
+def as_limit_moves(
+    limit: str, run: Run, data: Humps, passes: Callable[[Diagnosis], np.ndarray]
+) -> Measure:
+    """How many seeds pass a check if the ``"pair"`` or the ``"invariant"`` limit is moved."""
+    what, values = _LIMITS[limit]
+    return at_limits(what, values, lambda v: passes(diagnose(run.stages[0], data, **{limit: v})))
