@@ -165,4 +165,4 @@ def at_limits(
 ) -> Measure:
     """How many seeds would pass if a threshold were each of `limits`."""
     counts = (f"{np.sum(outcomes(limit))} at {limit:g}" for limit in limits)
-    return remark(f"Seeds that pass, as the limit on {what} moves", ", ".join(counts))
+    return remark(f"Seeds that pass, as the threshold on {what} moves", ", ".join(counts))

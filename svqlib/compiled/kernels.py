@@ -81,8 +81,10 @@ def column_squares(a: Array, j: int) -> Any:
 @inlined
 def copy_row(out: Array, i: int, start: int, a: Array, row: int, count: int) -> None:
     """out[i, start : start + count] = a[row, :count]. Here `a` need not be padded."""
-    whole = count - count % width(a)
-    for j in range(0, whole, width(a)):
-        store(out, i, start + j, load(a, row, j))
-    for j in range(whole, count):
-        out[i, start + j] = a[row, j]
+    if count < width(a):
+        for j in range(count):
+            out[i, start + j] = a[row, j]
+    else:
+        for j in range(0, count, width(a)):
+            at = min(j, count - width(a))  # the last vector overlaps the one before
+            store(out, i, start + at, load(a, row, at))

@@ -54,11 +54,11 @@ def _respond(memory: Array, plan: Plan, k: int, cap: float) -> None:
             store(z, i, y, load(z, i, y) + load(a.biases, 0, y))
             most = larger(most, load(z, i, y))
         a.by_input[0, i] = min(largest(most) + cap / 2, 0.0)
-    for i in range(batch):
-        for y in range(0, codes, lanes):
+    for y in range(0, codes, lanes):
+        for i in range(batch):
             store(a.slack, i, y, larger(-cap, smaller(cap, a.by_input[0, i] - load(z, i, y))))
-    for i in range(batch):
-        for y in range(0, codes, lanes):
+    for y in range(0, codes, lanes):
+        for i in range(batch):
             store(a.slack, i, y, exp(load(a.slack, i, y)))
     for i in range(batch):
         sums = filled(z, 0)
@@ -68,8 +68,8 @@ def _respond(memory: Array, plan: Plan, k: int, cap: float) -> None:
             store(a.p, i, y, q)
             sums = sums + q
         a.by_input[0, i] = total(sums)
-    for i in range(batch):
-        for y in range(0, codes, lanes):
+    for y in range(0, codes, lanes):
+        for i in range(batch):
             store(a.p, i, y, load(a.p, i, y) / a.by_input[0, i])
     transpose(a.by_code, a.codebook)
     product(a.mean, a.p, a.by_code)
@@ -100,8 +100,8 @@ def _differentiate(memory: Array, plan: Plan, k: int, s: float) -> None:
     scale = 4 * s / batch
 
     # 1. The target.
-    for i in range(batch):
-        for j in range(0, a.x.shape[1], lanes):
+    for j in range(0, a.x.shape[1], lanes):
+        for i in range(batch):
             store(a.target, i, j, load(a.x, i, j) - (1 - 1 / n) * load(a.mean, i, j))
 
     # 2. The code book.
@@ -127,8 +127,8 @@ def _differentiate(memory: Array, plan: Plan, k: int, s: float) -> None:
         for y in range(0, codes, lanes):
             sums = sums + load(a.p, i, y) * load(a.g, i, y)
         a.by_input[0, i] = total(sums)
-    for i in range(batch):
-        for y in range(0, codes, lanes):
+    for y in range(0, codes, lanes):
+        for i in range(batch):
             store(
                 d_z,
                 i,
@@ -144,8 +144,8 @@ def _differentiate(memory: Array, plan: Plan, k: int, s: float) -> None:
         d_x = a.target
         transpose(a.by_code, a.weights)
         product(d_x, d_z, a.by_code)
-        for i in range(batch):
-            for j in range(0, a.x.shape[1], lanes):
+        for j in range(0, a.x.shape[1], lanes):
+            for i in range(batch):
                 store(d_x, i, j, load(d_x, i, j) + scale * (load(a.x, i, j) - load(a.mean, i, j)))
         _send_back(memory, plan, k, d_x)
 

@@ -78,7 +78,7 @@ def chain(n_stages: int = 3) -> Figure:
         _arrow(ax, y, back)
         ax.text(4 * k + 1.6, 0.05, f"stage {k + 1}", ha="center", color=GREY)
         if k + 1 < n_stages:
-            _arrow(ax, y, (4 * k + 4.6, 2.9), linestyle="--", color=ORANGE)
+            _arrow(ax, (4 * k + 1.6, 2.4), (4 * k + 4.6, 2.9), ls="--", color=ORANGE, shrinkA=0)
             ax.text(
                 4 * k + 3.0, 3.0, rf"$\Pr(y^{{({k + 1})}}|\mathbf{{x}}^{{({k + 1})}})$", ha="center"
             )

@@ -83,7 +83,7 @@ def training(run: Run) -> Figure:
         ticks = [k * (RING + 3) + at for k in range(len(group)) for at in (6, 18)]
         ax.set_xticks(ticks, ["6", "18"] * len(group))
         ax.set(ylim=(run.history.steps[-1], 0), ylabel="training step")
-    axes[-1].set_xlabel("position, with a panel for each code vector")
+    axes[-1].set_xlabel("position, with a panel for each code vector, in position order")
     figure.colorbar(mesh, ax=list(axes), label="value", aspect=35, pad=0.02)
     return figure
 
@@ -207,8 +207,10 @@ def explainer(stage: Stage, x: np.ndarray, rng: np.random.Generator) -> Figure:
     for code in np.flatnonzero(counts):
         vector = stage.codebook[code]
         drawn.plot(_POSITIONS, vector, color=BLUE, linewidth=0.6 + 5 * counts[code] / stage.n_draws)
-        drawn.text(vector.argmax() + 1, vector.max(), f"×{counts[code]}", ha="center", va="bottom")
-    drawn.margins(y=0.15)
+        lift = 1 + 0.13 * (order.tolist().index(code) % 2)  # so that neighbours' labels miss
+        at = vector.argmax() + 1, lift * vector.max()
+        drawn.text(*at, f"×{counts[code]}", ha="center", va="bottom")
+    drawn.margins(y=0.25)
     title(drawn, f"3. The {stage.n_draws} entries drawn")
     rebuilt.bar(_POSITIONS, x, color="#CCCCCC")
     rebuilt.plot(_POSITIONS, decode(codes, stage.codebook)[0], color=ORANGE, linewidth=2.5)
