@@ -14,6 +14,9 @@ import yaml
 from svqlib.book.results import read_notebook
 
 _KERNEL = "svqlib-reproduce"
+_RUNNER = Path(__file__).with_name("run_notebook.py")
+# At its usual pace, Python's garbage collector takes a good share of a process that mostly imports.
+_COLLECT_SELDOM = "import gc; gc.set_threshold(200_000); "
 _SLOWEST_FIRST = ("sensitivity", "real_data", "invariant", "factorial_two_stage", "torus", "joint")
 # Notebooks run side by side. numba keeps its threads, which sleep when idle and fill the last gaps.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -48,7 +51,8 @@ def _kernel_environment(scratch: Path) -> dict[str, str]:
     """Offer a kernel that is this interpreter, whatever "python3" means to the user's Jupyter."""
     folder = scratch / "kernels" / _KERNEL
     folder.mkdir(parents=True)
-    argv = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+    launch = "from ipykernel.kernelapp import launch_new_instance as main; main()"
+    argv = [sys.executable, "-P", "-c", _COLLECT_SELDOM + launch, "-f", "{connection_file}"]
     spec = {"argv": argv, "display_name": _KERNEL, "language": "python"}
     (folder / "kernel.json").write_text(json.dumps(spec))
     return _ONE_THREAD | {"JUPYTER_PATH": str(scratch)}
@@ -97,7 +101,7 @@ def execute(
                     scratch / f"{name}.yml",
                 ]
                 job[2].write_text(yaml.safe_dump(dict(plans[name])))
-                process = _start(["-m", __name__, *job], scratch / f"{name}.log", environment)
+                process = _start([_RUNNER, _KERNEL, *job], scratch / f"{name}.log", environment)
                 running[name] = process, time.monotonic()
                 print(f"        started {name}", flush=True)
             time.sleep(0.05)
@@ -122,7 +126,17 @@ def execute(
 def build_site(book: Path, scratch: Path) -> Path:
     """Build the book at `book`, with warnings as errors; return its ``html`` folder."""
     launch = "from jupyter_book.cli.main import main; main()"
-    arguments = ["-c", launch, "build", book, "-W", "--keep-going", "-q", "--path-output", scratch]
+    arguments = [
+        "-c",
+        _COLLECT_SELDOM + launch,
+        "build",
+        book,
+        "-W",
+        "--keep-going",
+        "-q",
+        "--path-output",
+        scratch,
+    ]
     process = _start(arguments, scratch / "site.log", {})
     try:
         if process.wait():
@@ -130,24 +144,3 @@ def build_site(book: Path, scratch: Path) -> Path:
     finally:
         _stop(process)
     return scratch / "_build" / "html"
-
-
-def _run_papermill(source: str, output: str, parameters: str) -> None:
-    import papermill
-
-    def verbatim(path: str) -> str:  # papermill reads braces in a path as template fields
-        return path.replace("{", "{{").replace("}", "}}")
-
-    values = yaml.safe_load(Path(parameters).read_text())
-    papermill.execute_notebook(
-        verbatim(source),
-        verbatim(output),
-        values,
-        kernel_name=_KERNEL,
-        progress_bar=False,
-        request_save_on_cell_execute=False,
-    )
-
-
-if __name__ == "__main__":
-    _run_papermill(*sys.argv[1:])

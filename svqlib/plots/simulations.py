@@ -207,10 +207,10 @@ def explainer(stage: Stage, x: np.ndarray, rng: np.random.Generator) -> Figure:
     for code in np.flatnonzero(counts):
         vector = stage.codebook[code]
         drawn.plot(_POSITIONS, vector, color=BLUE, linewidth=0.6 + 5 * counts[code] / stage.n_draws)
-        lift = 1 + 0.13 * (order.tolist().index(code) % 2)  # so that neighbours' labels miss
+        lift = 1 + 0.22 * (order.tolist().index(code) % 2)  # so that neighbours' labels miss
         at = vector.argmax() + 1, lift * vector.max()
         drawn.text(*at, f"×{counts[code]}", ha="center", va="bottom")
-    drawn.margins(y=0.25)
+    drawn.set_ylim(top=1.45 * max(stage.codebook[codes[0]].max(), 1e-9))
     title(drawn, f"3. The {stage.n_draws} entries drawn")
     rebuilt.bar(_POSITIONS, x, color="#CCCCCC")
     rebuilt.plot(_POSITIONS, decode(codes, stage.codebook)[0], color=ORANGE, linewidth=2.5)
