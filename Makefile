@@ -3,6 +3,7 @@ BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 # A worker for each core, so each keeps BLAS to one thread.
 PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 8
+DENO := DENO_NO_UPDATE_CHECK=1 $(BIN)/deno --quiet
 
 .PHONY: book test quick lint bench notebooks pins
 
@@ -19,6 +20,9 @@ lint: .venv/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(DENO) fmt --check book/play
+	$(DENO) lint book/play
+	$(DENO) check --config book/play/deno.json book/play
 
 bench: .venv/bench-installed
 	$(BIN)/python -m benchmarks

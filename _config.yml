@@ -13,6 +13,7 @@ parse:
   myst_enable_extensions: [deflist, dollarmath]
 
 html:
+  favicon: book/_static/icon.svg
   home_page_in_navbar: true
 
 sphinx:
@@ -20,11 +21,12 @@ sphinx:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
     - sphinx-mathjax-offline
-    - svqlib.book.sphinx_claims
+    - svqlib.book.sphinx_site
   config:
     html_title: Stochastic Vector Quantisers
     html_static_path: [book/_static]
-    html_css_files: [svqlib.css]
+    html_css_files: [svqlib.css, play.css]
+    html_context: {default_mode: auto}
     html_theme_options:
       navbar_persistent: []
     bibtex_reference_style: author_year

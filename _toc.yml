@@ -14,6 +14,7 @@ parts:
       - file: notebooks/chained_fmcs
       - file: notebooks/factorial_two_stage
       - file: notebooks/invariant
+      - file: book/playground
   - caption: The mathematics
     chapters:
       - file: notebooks/folded_markov_chains

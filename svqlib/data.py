@@ -1,6 +1,7 @@
 """Synthetic data: the paper's pairs of humps, circles and tori, and independent blocks."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,9 +54,18 @@ class Humps:
     midpoint = centroid  # the book's word for it, which keeps "centroid" for a cell's mean
 
 
-def humps(correlated: bool, half_width: float = 1.5, reading: str = "hwhm") -> Humps:
-    """The paper's data: two humps on a ring of 24, placed independently or 4 to 8 apart."""
-    offsets = SEPARATIONS if correlated else range(RING)
+def humps(
+    correlated: bool,
+    half_width: float = 1.5,
+    reading: str = "hwhm",
+    *,
+    separations: Sequence[int] = SEPARATIONS,
+) -> Humps:
+    """The paper's data: two humps on a ring of 24, independent or one of `separations` apart."""
+    if not checks.is_list(separations) or len(separations) == 0:
+        raise ValueError(f"separations must be a list of whole numbers, not {separations!r}")
+    gaps = [checks.whole("each of separations", gap, 0, RING // 2) for gap in separations]
+    offsets = gaps if correlated else range(RING)
     positions = np.array([(a, (a + gap) % RING) for a in range(RING) for gap in offsets])
     return Humps(hump(positions, half_width, reading).sum(axis=1), positions, correlated)
 

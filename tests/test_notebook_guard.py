@@ -57,12 +57,7 @@ FAULTS = {
     "input is not a target": ("derivatives", "derivatives.py", " + scale * (x - mean)", ""),
     "a compiled derivative": ("joint", "compiled/step.py", "y) / (2 * n)", "y) / (2.01 * n)"),
     "epsilon": ("independent", "schedule.py", "epsilon[name])", "epsilon[name] * 1.001)"),
-    "half-width": (
-        "independent",
-        "data.py",
-        "bool, half_width: float = 1.5",
-        "bool, half_width=1.48",
-    ),
+    "half-width": ("independent", "data.py", "half_width: float = 1.5,\n", "half_width=1.48,\n"),
     "the last row": ("independent", "batches.py", "table.shape[0]", "table.shape[0] - 1"),
     "one bit of the data": ("joint", "data.py", "sum(axis=1)", "sum(axis=1) * (1 + 3e-16)"),
     "failures counted": ("independent", "book/evidence.py", "{hits.sum()}", "{(~hits).sum()}"),

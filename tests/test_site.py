@@ -1,6 +1,5 @@
-"""Every built page in Chromium, at a phone's width. SVQLIB_SITE names a site already built."""
+"""Every built page in Chromium, at a phone's width."""
 
-import os
 import shutil
 from functools import cache
 from pathlib import Path
@@ -8,26 +7,19 @@ from urllib.parse import unquote, urlsplit
 from urllib.request import url2pathname
 
 import pytest
-from playwright.sync_api import sync_playwright
 
-from svqlib.book import execution, results
+from svqlib.book import results
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("site")]
 ROOT = results.sources()
 PAGES = [f"book/{path.stem}" for path in sorted((ROOT / "book").glob("*.md"))]
 PAGES += [f"notebooks/{name}" for name in results.notebook_names(ROOT)] + ["genindex", "search"]
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-]
 INSPECT = """async () => {
   await window.MathJax?.startup?.promise;
   const all = selector => [...document.querySelectorAll(selector)];
   const red = e => getComputedStyle(e).color === "rgb(255, 0, 0)";
   return {
-    links: all("a[href]").map(a => a.href),
+    links: all("a[href]:not(.svq-try)").map(a => a.href),
     faults: [
       ...all("mjx-merror").concat(all("mjx-mtext").filter(red)).map(() => "maths error"),
       ...all(".math").filter(e => !e.querySelector("mjx-container")).map(() => "raw maths"),
@@ -37,27 +29,6 @@ INSPECT = """async () => {
     ],
   };
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    names = (os.environ.get("SVQLIB_CHROMIUM", ""), "google-chrome", "chromium", "chromium-browser")
-    path = next(filter(None, map(shutil.which, names)), None)
-    if path is None:
-        stop = pytest.fail if os.environ.get("SVQLIB_REQUIRE_BROWSER") else pytest.skip
-        stop("no Chromium on the path, and SVQLIB_CHROMIUM names none")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
-
-
-@pytest.fixture(scope="module")
-def site(browser, tmp_path_factory):
-    built = os.environ.get("SVQLIB_SITE")
-    return (
-        Path(built).resolve()
-        if built
-        else execution.build_site(ROOT, tmp_path_factory.mktemp("site"))
-    )
 
 
 @cache
@@ -85,6 +56,8 @@ def faults(browser, path):
     with browser.new_page(viewport={"width": 390, "height": 800}) as page:
         page.route(lambda url: url.startswith("http"), refuse)
         page.on("requestfailed", lambda request: found.append(f"failed request {request.url}"))
+        page.on("pageerror", lambda error: found.append(f"console error {error}"))
+        page.on("console", lambda m: m.type == "error" and found.append(f"console error {m.text}"))
         page.goto(path.as_uri(), wait_until="networkidle")
         seen = page.evaluate(INSPECT)
     return found + seen["faults"] + [f"dead link {link}" for link in seen["links"] if is_dead(link)]
@@ -101,10 +74,10 @@ def test_each_kind_of_fault_is_seen(browser, site, tmp_path, tex):
     page = tmp_path / "html/book/errata.html"
     bad = (
         rf'<span class="math">\({tex}\)</span>'
-        '<img src="gone.png" alt="x"><a href="claims.html#gone">x</a>'
+        '<img src="gone.png" alt="x"><a href="claims.html#gone">x</a><script>null.x</script>'
         '<script src="http://127.0.0.1:9/x.js"></script></article>'  # aborted before it is sent
     )
     page.write_text(text_of(site / "book/errata.html").replace("</article>", bad), encoding="utf-8")
     found = "\n".join(faults(browser, page))
-    for fault in ("maths error", "broken image", "dead link", "outside request"):
+    for fault in ("maths error", "broken image", "dead link", "outside request", "reading 'x'"):
         assert fault in found

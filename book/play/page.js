@@ -1,0 +1,201 @@
+// @ts-check
+// What both widgets need from a page: elements, controls, canvases and a paced loop.
+
+/** Okabe and Ito's palette, as in the book's figures. */
+export const PALETTE = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9"];
+export const [BLUE, ORANGE, , , RED, SKY] = PALETTE;
+export const GREY = "#8a8a8a";
+
+/** Children that are strings become text, never markup.
+ * @template {keyof HTMLElementTagNameMap} K
+ * @param {K} tag
+ * @param {Record<string, string | number>} attributes
+ * @param {(Node | string)[]} children */
+export function element(tag, attributes = {}, ...children) {
+  const made = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, `${value}`);
+  made.append(...children);
+  return made;
+}
+
+/** @type {(name: string, ...children: (Node | string)[]) => HTMLElement} */
+export const box = (name, ...children) => element("div", { class: `svq-${name}` }, ...children);
+
+/** @type {(label: string, act: () => void) => HTMLButtonElement} */
+export const button = (label, act) => {
+  const made = element("button", { type: "button" }, label);
+  made.addEventListener("click", act);
+  return made;
+};
+
+/** Change text only if it differs, so that a screen reader does not repeat it.
+ * @type {(target: Element, text: string) => void} */
+export const say = (target, text) => {
+  if (target.textContent !== text) target.textContent = text;
+};
+
+/** A slider; or a tick box for 0 and 1, or a field for a range too long to slide.
+ * @param {import("./settings.js").Control} control
+ * @param {(text: string) => void} change */
+export function control({ label, min, max, step }, change) {
+  const type = max - min === step ? "checkbox" : max > 1000 ? "number" : "range";
+  const input = element("input", { type, min, max, step, "aria-label": label });
+  const shown = element("b");
+  input.addEventListener(type === "range" ? "input" : "change", () => {
+    change(type === "checkbox" ? `${+input.checked}` : input.value);
+  });
+  return {
+    node: element("label", { class: `svq-${type}` }, element("span", {}, label, " ", shown), input),
+    /** @type {(value: number, unused?: boolean) => void} */
+    show(value, unused = false) {
+      input.checked = value > 0;
+      input.value = `${value}`;
+      input.disabled = unused;
+      if (type === "range") say(shown, `${value}`);
+    },
+  };
+}
+
+/** @type {(description: string) => HTMLCanvasElement} */
+export const picture = (description) =>
+  element("canvas", { role: "img", "aria-label": description });
+
+/** Clear a canvas to draw on it in CSS pixels. `ink` is the theme's colour for text.
+ * @param {HTMLCanvasElement} canvas
+ * @param {number} height */
+export function surface(canvas, height) {
+  const width = canvas.clientWidth, density = Math.min(devicePixelRatio, 2);
+  canvas.style.height = `${height}px`;
+  canvas.width = Math.round(width * density);
+  canvas.height = Math.round(height * density);
+  const pen = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
+  const { color: ink, fontFamily } = getComputedStyle(canvas);
+  pen.scale(density, density);
+  pen.font = `12px ${fontFamily}`;
+  pen.lineJoin = "round";
+  return {
+    pen,
+    width,
+    ink,
+    /** @type {(points: number[][], colour: string, thickness?: number, dashes?: number[]) => void} */
+    line(points, colour, thickness = 1, dashes = []) {
+      pen.beginPath();
+      for (const [x, y] of points) pen.lineTo(x, y);
+      pen.strokeStyle = colour;
+      pen.lineWidth = thickness;
+      pen.setLineDash(dashes);
+      pen.stroke();
+      pen.setLineDash([]);
+    },
+    /** @type {(x: number, y: number, radius: number, colour: string, rim?: string) => void} */
+    disc(x, y, radius, colour, rim = "") {
+      pen.beginPath();
+      pen.arc(x, y, radius, 0, 2 * Math.PI);
+      pen.fillStyle = colour;
+      pen.fill();
+      pen.strokeStyle = rim;
+      pen.lineWidth = 1.5;
+      if (rim) pen.stroke();
+    },
+    /** @type {(words: string, x: number, y: number, align?: CanvasTextAlign, colour?: string) => void} */
+    text(words, x, y, align = "center", colour = ink) {
+      pen.textAlign = align;
+      pen.fillStyle = colour;
+      pen.fillText(words, x, y);
+    },
+  };
+}
+
+/** A small image, from the red, green and blue of each pixel.
+ * @type {(width: number, height: number, colour: (x: number, y: number) => number[]) => HTMLCanvasElement} */
+export const bitmap = (width, height, colour) => {
+  const image = new ImageData(width, height), canvas = element("canvas", { width, height });
+  image.data.fill(255);
+  for (let k = 0; k < width * height; k++) {
+    image.data.set(colour(k % width, Math.floor(k / width)), 4 * k);
+  }
+  canvas.getContext("2d")?.putImageData(image, 0, 0);
+  return canvas;
+};
+
+/** Follow a mouse or a finger, as shares of the width and height of `target`.
+ * @type {(target: HTMLElement, move: (x: number, y: number, first: boolean) => void, end?: () => void) => void} */
+export const onDrag = (target, move, end = () => {}) => {
+  /** @type {(event: PointerEvent, first: boolean) => void} */
+  const report = (event, first) => {
+    const { left, top, width, height } = target.getBoundingClientRect();
+    move((event.clientX - left) / width, (event.clientY - top) / height, first);
+  };
+  target.addEventListener("pointerdown", (event) => {
+    if (event.button) return;
+    target.setPointerCapture(event.pointerId);
+    report(event, true);
+  });
+  target.addEventListener("pointermove", (event) => {
+    if (target.hasPointerCapture(event.pointerId)) report(event, false);
+  });
+  target.addEventListener("lostpointercapture", end);
+};
+
+/** Put a widget in place of the still picture; `draw` again when its width or the theme changes.
+ * @type {(root: HTMLElement, parts: Node[], draw: () => void) => void} */
+export const mount = (root, parts, draw) => {
+  root.replaceChildren(...parts);
+  root.classList.add("svq-live");
+  let width = root.clientWidth;
+  new ResizeObserver(() => {
+    if (width !== (width = root.clientWidth)) requestAnimationFrame(draw);
+  }).observe(root);
+  new MutationObserver(draw).observe(document.documentElement, { attributeFilter: ["data-theme"] });
+};
+
+export const prefersStill = () => matchMedia("(prefers-reduced-motion: reduce)").matches;
+
+const SLICE = 12; // milliseconds of training in a frame, at most
+
+/** Runs a schedule over `seconds`, slowly at first, and only while `root` is on the screen.
+ * A reader who prefers less motion gets no frames between the start and the end. */
+export class Pacer {
+  /**
+   * @param {HTMLElement} root
+   * @param {number} seconds
+   * @param {() => {progress: number, step: () => void}} current
+   * @param {(shown: boolean) => void} frame
+   */
+  constructor(root, seconds, current, frame) {
+    this.seconds = seconds;
+    this.current = current;
+    this.frame = frame;
+    this.running = this.visible = false;
+    this.request = this.clock = this.last = 0;
+    new IntersectionObserver((entries) => {
+      this.visible = entries[entries.length - 1].isIntersecting;
+      this.wake();
+    }).observe(root);
+  }
+
+  start() {
+    this.running = true;
+    this.clock = Math.cbrt(this.current().progress);
+    this.wake();
+  }
+
+  wake() {
+    if (this.request || !this.running || !this.visible) return;
+    this.last = performance.now();
+    this.request = requestAnimationFrame(() => this.tick());
+  }
+
+  tick() {
+    this.request = 0;
+    if (!this.running || !this.visible) return;
+    const now = performance.now(), run = this.current(), still = prefersStill();
+    this.clock += Math.min(now - this.last, 250) / 1000 / this.seconds;
+    const goal = still ? 1 : Math.min(this.clock ** 3, 1);
+    while (run.progress < goal && performance.now() < now + SLICE) run.step();
+    this.running = run.progress < 1;
+    this.frame(!still || !this.running);
+    this.wake();
+    this.last = now;
+  }
+}

@@ -1,0 +1,108 @@
+"""Sphinx directives that put the in-browser trainers in a page.
+
+A page opened from ``file://`` may not import a module, so each gets its scripts inline, joined.
+"""
+
+import inspect
+import json
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from docutils.parsers.rst import directives
+from sphinx.application import Sphinx
+
+from svqlib import data, diagnostics, ensemble
+from svqlib.book import parameters, results
+from svqlib.book.sphinx_claims import NotebookImage
+from svqlib.experiments import PAPER
+from svqlib.schedule import parse_schedule
+
+_IMPORT = re.compile(r'^import \{[^}]*\} from "\./(\w+)\.js";\n', re.MULTILINE)
+
+
+def bundle(root: Path, *entries: str) -> str:
+    """These modules of ``book/play`` and all that they import, in one scope, without JSDoc."""
+    texts: dict[str, str] = {}
+
+    def visit(name: str) -> None:
+        source = (root / "book" / "play" / f"{name}.js").read_text(encoding="utf-8")
+        for imported in _IMPORT.findall(source):
+            visit(imported)
+        texts.setdefault(name, re.sub(r"(?m)^export ", "", _IMPORT.sub("", source)))
+
+    for entry in entries:
+        visit(entry)
+    return re.sub(r"(?s)/\*\*.*?\*/\s*", "", "".join(texts.values()))
+
+
+def _default(function: Callable[..., Any], name: str) -> Any:
+    return inspect.signature(function).parameters[name].default
+
+
+def playground_config() -> dict[str, Any]:
+    """The paper's simulations as presets, and the thresholds of the book's rule."""
+    presets = {}
+    for name, paper in PAPER.items():
+        schedule = [
+            [phase.steps, phase.epsilon[0]["weights"], phase.stage_weights[-1]]
+            for phase in parse_schedule(paper.schedule, paper.n_stages)
+        ]
+        values = {
+            "M": paper.n_codes,
+            "n": paper.n_draws,
+            "second": paper.n_stages - 1,
+            "epsilon": schedule[0][1],
+            "s": schedule[0][2],
+            "batch": _default(ensemble.train_seeds, "batch_size"),
+            "independent": int(paper.data == "independent"),
+            "width": _default(data.humps, "half_width"),
+            "closest": data.SEPARATIONS[0],
+            "furthest": data.SEPARATIONS[-1],
+            "seed": 0,
+        }
+        presets[name] = {"values": values, "schedule": schedule}
+    rule = {
+        k: v for k, v in vars(diagnostics).items() if k.isupper() and isinstance(v, int | float)
+    }
+    scale = _default(ensemble.initial_stages, "scale")
+    return {"presets": presets, "rule": rule, "initialScale": scale}
+
+
+def plane_config(root: Path) -> dict[str, Any]:
+    """The first chapter's default settings."""
+    given = parameters.declared(results.read_notebook(root, "from_k_means"))
+    return {
+        "M": given["n_codes"],
+        "schedule": given["schedule"],
+        "batch": given["batch_size"],
+        "initialScale": _default(ensemble.initial_stages, "scale"),
+    }
+
+
+class Widget(NotebookImage):
+    """A trainer. The arguments name the figure that stands in its place without JavaScript."""
+
+    option_spec = {"alt": str, "compact": directives.flag}
+
+    def run(self) -> list[nodes.Node]:
+        config = plane_config(self.root()) if self.name == "plane" else playground_config()
+        arguments = json.dumps([config, "compact" in self.options]).replace("<", "\\u003c")
+        call = f'{self.name}(document.getElementById("svq-{self.name}"), ...{arguments});'
+        script = bundle(self.root(), self.name) + call
+        after = (
+            "<noscript><p>With JavaScript, this picture becomes a model that you can train.</p>"
+            f'</noscript></div><script type="module">{script}</script>'
+        )
+        before = f'<div id="svq-{self.name}" class="tex2jax_ignore mathjax_ignore">'
+        start, end = (nodes.raw("", html, format="html") for html in (before, after))
+        return [start, *super().run(), end]
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    """Register the directives."""
+    app.add_directive("playground", Widget)
+    app.add_directive("plane", Widget)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -1,0 +1,35 @@
+"""A browser, and the site for it to read. SVQLIB_SITE names a site already built."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from svqlib.book import execution, results
+
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
+
+
+@pytest.fixture(scope="module")
+def browser():
+    names = (os.environ.get("SVQLIB_CHROMIUM", ""), "google-chrome", "chromium", "chromium-browser")
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        stop = pytest.fail if os.environ.get("SVQLIB_REQUIRE_BROWSER") else pytest.skip
+        stop("no Chromium on the path, and SVQLIB_CHROMIUM names none")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=OFFLINE)
+
+
+@pytest.fixture(scope="session")
+def site(tmp_path_factory):
+    if built := os.environ.get("SVQLIB_SITE"):
+        return Path(built).resolve()
+    return execution.build_site(results.sources(), tmp_path_factory.mktemp("site"))
