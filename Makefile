@@ -25,7 +25,7 @@ lint: .venv/installed
 	$(DENO) check --config book/play/deno.json book/play
 
 bench: .venv/bench-installed
-	$(BIN)/python -m benchmarks
+	$(BIN)/python -m benchmarks $(ONLY)
 
 notebooks: .venv/installed
 	$(BIN)/python -m svqlib.book.refresh $(ONLY)

@@ -26,6 +26,8 @@ parts:
     chapters:
       - file: notebooks/sensitivity
       - file: notebooks/real_data
+      - file: notebooks/compression
+      - file: notebooks/images
       - file: notebooks/your_data
       - file: book/conclusions
   - caption: For reference

@@ -1,18 +1,25 @@
-"""`make bench`: every table of the manual's page on performance, from one run."""
+"""`make bench`: the tables of the page on performance. Name some parts to run only those."""
 
 import os
 import platform
+import sys
+import warnings
 
 import jax
 import numba
 import numpy as np
 
-from benchmarks import scaling, training
+from benchmarks import blocks, quality, scaling, training
+from svqlib import DeadCodeWarning, checks
+
+PARTS = {"training": training, "scaling": scaling, "quality": quality, "blocks": blocks}
 
 if __name__ == "__main__":
     print(
         f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, "
         f"NumPy {np.__version__}, numba {numba.__version__}, JAX {jax.__version__}"
     )
-    training.main()
-    scaling.main()
+    checks.known("part", sys.argv[1:], PARTS)
+    warnings.simplefilter("ignore", DeadCodeWarning)
+    for name in sys.argv[1:] or PARTS:
+        PARTS[name].main()

@@ -2,7 +2,6 @@
 
 import tempfile
 import tracemalloc
-import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -87,6 +86,5 @@ def sizes() -> None:
 
 def main() -> None:
     """Print the tables."""
-    with warnings.catch_warnings(action="ignore", category=svqlib.DeadCodeWarning):
-        rows()
+    rows()
     sizes()

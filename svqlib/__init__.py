@@ -46,6 +46,7 @@ __all__ = [
     "replicates",
     "sample_codes",
     "save_stages",
+    "split_features",
     "sweep",
     "theory",
     "train",
@@ -57,6 +58,7 @@ _LAZY = {
     "DeadCodeWarning": "estimator",
     "SVQ": "estimator",
     "load": "estimator",
+    "split_features": "estimator.splitting",
     "sweep": "sweeps",
     "read_table": "tables",
 }

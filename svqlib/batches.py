@@ -10,6 +10,13 @@ from svqlib.model import Stage, checked_input
 
 _STREAM = 1  # a seed's stream 0 gives its initial values
 _ROWS_AHEAD = 4096  # row numbers that each seed draws, and sends to the device, at a time
+_CHUNK = 200_000  # numbers in a chunk's widest array; a power of two makes rows collide in cache
+
+
+def chunks(n_rows: int, width: int) -> Iterator[slice]:
+    """Slices of rows, sized so that an array `width` numbers wide stays in the cache."""
+    size = max(1, _CHUNK // width)
+    return (slice(start, start + size) for start in range(0, n_rows, size))
 
 
 class Draws:

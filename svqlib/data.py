@@ -89,3 +89,21 @@ def independent_blocks(
     positions = rng.integers(size, size=(n_rows, n_blocks))
     x = hump(positions, half_width=1.0, size=size).reshape(n_rows, -1)
     return x, np.repeat(np.arange(n_blocks), size)
+
+
+def loop_blocks(
+    n_rows: int, n_blocks: int, rng: np.random.Generator, harmonics: int = 2, noise: float = 0.05
+) -> tuple[np.ndarray, np.ndarray]:
+    """Blocks (cos t, sin t, cos 2t, ...), with no two features correlated; each feature's block."""
+    angles = rng.uniform(0, 2 * np.pi, (n_rows, n_blocks, 1)) * np.arange(1, harmonics + 1)
+    x = on_circles(angles).reshape(n_rows, -1)
+    return x + rng.normal(0, noise, x.shape), np.repeat(np.arange(n_blocks), 2 * harmonics)
+
+
+def parity_blocks(
+    n_rows: int, n_blocks: int, rng: np.random.Generator, noise: float = 0.1
+) -> tuple[np.ndarray, np.ndarray]:
+    """Blocks (a, b, ab) of random signs, with every two features independent; each one's block."""
+    a, b = rng.choice([-1.0, 1.0], (2, n_rows, n_blocks))
+    x = np.stack([a, b, a * b], axis=-1).reshape(n_rows, -1)
+    return x + rng.normal(0, noise, x.shape), np.repeat(np.arange(n_blocks), 3)

@@ -14,6 +14,7 @@ import pandas as pd
 import svqlib
 from svqlib import checks
 from svqlib.backend import get_backend
+from svqlib.batches import chunks
 from svqlib.data import humps
 from svqlib.diagnostics import diagnose, is_live
 from svqlib.ensemble import checked_seeds, stage_sizes, train_seeds
@@ -22,7 +23,6 @@ from svqlib.files import PathLike, atomic_write
 from svqlib.forward import objective, posteriors
 from svqlib.model import Stage
 from svqlib.progress import progress_bar
-from svqlib.scaling import chunks
 from svqlib.schedule import parse_schedule
 from svqlib.storage import fingerprint
 

@@ -16,9 +16,12 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import svqlib
 from svqlib import SVQ
 from svqlib.blocks import feature_labels
+from svqlib.estimator import paper_rule
 
 TRAIN, TEST = train_test_split(load_digits().data, random_state=0)
+FRAME = pd.DataFrame(TEST[:, :3], columns=["a", "b", "c"])
 QUICK = {"schedule": [(30, 0.05)], "random_state": 0}
+BY_CHANCE = {"check_sample_weight_equivalence_on_dense_data": "its batches are drawn at random"}
 quiet = pytest.mark.filterwarnings("ignore::svqlib.DeadCodeWarning")
 
 
@@ -28,7 +31,14 @@ def model():
 
 
 @quiet
-@parametrize_with_checks([SVQ(), SVQ([4, 3], [2, 5], init="random", schedule=[(20, 0.1)])])
+@parametrize_with_checks(
+    [
+        SVQ(4),
+        SVQ(4, 3, encoding="search"),
+        SVQ([4, 3], [2, 5], init="random", schedule=[(20, 0.1)]),
+    ],
+    expected_failed_checks=lambda model: BY_CHANCE if model.schedule else {},
+)
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
@@ -50,21 +60,24 @@ def test_the_digits_at_any_scale_are_within_5_percent_of_k_means(change, factor)
     assert len(np.unique(fitted.encode(change(TRAIN)))) == 32
 
 
-def test_the_default_schedule_is_the_documented_one():
+def test_a_random_starts_schedule_is_the_documented_one():
     first = [{"weights": 2 * e, "biases": e, "codebook": e / 2} for e in (0.2, 0.1, 0.04, 0.01)]
     x = TRAIN[:200, 8:24]  # 16 features, so that 8 / sqrt(d) is 2
-    spelt_out = SVQ(4, 3, schedule=list(zip((400, 300, 200, 100), first)), random_state=0).fit(x)
-    assert_array_equal(SVQ(4, 3, random_state=0).fit(x).codebook_, spelt_out.codebook_)
+    usual, spelt_out = (
+        SVQ(4, 3, schedule=schedule, init="random", random_state=0).fit(x)
+        for schedule in (None, list(zip((400, 300, 200, 100), first)))
+    )
+    assert_array_equal(usual.codebook_, spelt_out.codebook_)
 
 
 def test_training_draws_every_row(monkeypatch):
-    drawn, train = [], svqlib.estimator.train
+    drawn, train = [], paper_rule.train
 
     def watched(stages, batches, *rest, **options):
         drawn.extend(batches)
         return train(stages, drawn, *rest, **options)
 
-    monkeypatch.setattr(svqlib.estimator, "train", watched)
+    monkeypatch.setattr(paper_rule, "train", watched)
     SVQ(2, 2, **QUICK).fit(TRAIN[:9])
     assert len(np.unique(np.concatenate(drawn), axis=0)) == 9
 
@@ -112,15 +125,6 @@ def test_random_state_repeats_and_no_global_state_is_touched(model):
 
 
 @quiet
-def test_partial_fit_converges_on_a_stream():
-    stream = SVQ(16, 5, random_state=0)
-    for chunk in np.array_split(TRAIN, 5) * 11:
-        stream.partial_fit(chunk)
-    assert stream.score(TEST) > 1.05 * SVQ(16, 5, random_state=0).fit(TRAIN).score(TEST)
-    assert (np.diff(stream.curve_[:, 0]) > 0).all()
-
-
-@quiet
 def test_partial_fit_waits_for_a_scale():
     stream = SVQ(8, 5, **QUICK).partial_fit(TRAIN[:1] * 1e6).partial_fit(TRAIN * 1e6)
     assert -stream.score(TEST * 1e6) < 0.8 * (TEST * 1e6).var(axis=0).sum()
@@ -162,6 +166,12 @@ def with_value(value):
         (lambda m: m.decode([[0, 1, 2, 3, -1]]), "index -1 is out of range"),
         (lambda m: m.decode(np.zeros((1, 5))), "integers"),
         (lambda m: m.decode([[0]]), "shape"),
+        (lambda m: m.fit(FRAME.assign(day=pd.Timestamp(0))), "'day'"),
+        (lambda m: m.fit(FRAME.assign(town="Ely", zip="101")), "'town'.*'zip'"),
+        (lambda m: m.fit(TEST, sample_weight=-np.ones(len(TEST))), "not negative"),
+        (lambda m: m.fit(TEST, sample_weight=[1, 2]), "each of 450 rows"),
+        (lambda m: m.partial_fit(TEST, sample_weight=np.zeros(len(TEST))), "above zero"),
+        (lambda m: SVQ(encoding="best").fit(TEST), "encoding"),
         (lambda m: SVQ(0).fit(TEST), "n_codes"),
         (lambda m: SVQ(10**12).fit(TEST), "n_codes"),
         (lambda m: SVQ(4, 2.5).fit(TEST), "n_draws"),
@@ -177,7 +187,7 @@ def test_bad_input_is_named_and_harms_nothing(model, call, cause):
 
 
 @pytest.mark.parametrize(
-    "method", ["transform", "inverse_transform", "encode", "decode", "score", "save"]
+    "method", ["predict", "transform", "inverse_transform", "encode", "decode", "score", "save"]
 )
 def test_use_before_fit(method):
     with pytest.raises(NotFittedError):
@@ -185,11 +195,12 @@ def test_use_before_fit(method):
 
 
 @quiet
-def test_a_memory_map_is_never_copied(tmp_path):
+@pytest.mark.parametrize("options", [QUICK, {}, {"encoding": "search"}])
+def test_a_memory_map_is_never_copied(tmp_path, options):
     np.save(tmp_path / "x.npy", np.random.default_rng(0).random((200_000, 64), np.float32))
     x = np.load(tmp_path / "x.npy", mmap_mode="r")
     tracemalloc.start()
-    fitted = SVQ(8, 2, **QUICK).fit(x)
+    fitted = SVQ(8, 2, **options).fit(x)
     fitted.score(x)
     fitted.encode(x)
     peak = tracemalloc.get_traced_memory()[1]

@@ -1,3 +1,4 @@
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -119,3 +120,31 @@ def test_only_a_model_is_replaced(saved, tmp_path):
     assert np.load(data)["x"] == 1
     saved[0].save(data, overwrite=True)
     assert svqlib.load(data).n_steps_ == 20
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_a_released_pickle_and_a_users_schedule_give_the_released_results():
+    old = pickle.loads(FIXTURE.with_name("released_estimator.pickle").read_bytes())
+    model, x = old["model"], old["x"]
+    assert_allclose(model.transform(x), old["p"], atol=1e-6)
+    assert_array_equal(model.encode(x), old["codes"])
+    assert_array_equal(model.decode(old["codes"]), old["decoded"], strict=True)
+    assert model.score(x) == pytest.approx(old["score"], rel=1e-5)
+    assert model.get_params()["encoding"] == "sample"
+    assert model.partial_fit(x).score(x) > 1.02 * old["score"]
+    scheduled = SVQ(4, 5, schedule=[(10, 0.1)], random_state=3).fit(np.float64(x))
+    assert_allclose(scheduled.codebook_, old["scheduled"], rtol=1e-9)
+
+
+@pytest.mark.parametrize("encoding", ["sample", "search"])
+def test_a_stream_goes_on_identically_and_only_a_stream_saves_rows(tmp_path, encoding):
+    x, path = FRAME.to_numpy(np.float32), tmp_path / "model.npz"
+    SVQ(4, 3, encoding=encoding, random_state=0).fit(x).save(path)
+    assert "memory" not in np.load(path)
+    model = svqlib.load(path).partial_fit(x[:30], sample_weight=2)
+    model.save(path)
+    loaded = svqlib.load(path)
+    assert (loaded.encoding, vars(loaded).keys()) == (encoding, vars(model).keys())
+    a, b = (each.partial_fit(x[30:]).decode(each.encode(x)) for each in (model, loaded))
+    assert_array_equal(a, b, strict=True)
+    assert a.dtype == np.float32

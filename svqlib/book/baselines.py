@@ -1,15 +1,18 @@
-"""The standard methods that the chapters on real data set beside an SVQ."""
+"""The standard methods that chapters set beside an SVQ. Each imports its library when called."""
 
 import math
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
-import nanopq
 import numpy as np
+from scipy.special import rel_entr
+from scipy.stats import rankdata
 from sklearn.cluster import AgglomerativeClustering, KMeans
 from sklearn.decomposition import NMF, PCA, FastICA
 from sklearn.exceptions import ConvergenceWarning
 
+from svqlib import checks
 from svqlib.blocks import feature_labels, find_blocks
 
 
@@ -48,6 +51,8 @@ def product_error(
 
     A feature in no group is predicted by its mean.
     """
+    import nanopq
+
     guess = np.tile(train.mean(axis=0), (len(test), 1))
     for group in groups:
         quantiser = nanopq.PQ(M=1, Ks=n_codes, verbose=False)
@@ -58,12 +63,55 @@ def product_error(
     return squared_error(test, guess)
 
 
+def quantised(method: str, train: np.ndarray, test: np.ndarray, bits: int, seed: int) -> np.ndarray:
+    """`test` as rebuilt by faiss's ``"PQ"``, ``"OPQ"`` or ``"RQ"``, with 8-bit indices."""
+    import faiss
+
+    faiss.cvar.distance_compute_blas_threshold = 20  # by default, small tables take a slow path
+    d, parts, centre = train.shape[1], bits // 8, train.mean(axis=0)
+    quantiser: Any
+    if checks.choice("method", method, ("PQ", "OPQ", "RQ")) == "RQ":
+        quantiser = faiss.ResidualQuantizer(d, parts, 8)
+        quantiser.train_type = faiss.ResidualQuantizer.Train_default  # plain k-means, for speed
+    else:
+        quantiser = faiss.ProductQuantizer(d, parts, 8)
+    quantiser.cp.seed, quantiser.cp.min_points_per_centroid = seed % 2**31, 1
+    rows, turn = (train - centre).astype(np.float32), np.eye(d, dtype=np.float32)
+    if method == "OPQ":
+        rotation = faiss.OPQMatrix(d, parts)
+        rotation.pq = pilot = faiss.ProductQuantizer(d, parts, 8)
+        pilot.cp.seed, pilot.cp.min_points_per_centroid = seed % 2**31, 1
+        rotation.train(rows)
+        turn = faiss.vector_to_array(rotation.A).reshape(d, d)
+    quantiser.train(rows @ turn.T)
+    if method == "RQ":
+        quantiser.max_beam_size = 16  # the width of the SVQ's own search
+    codes = quantiser.compute_codes((test - centre).astype(np.float32) @ turn.T)
+    return quantiser.decode(codes) @ turn + centre
+
+
+def _linked(similarity: np.ndarray, n_blocks: int) -> np.ndarray:
+    clustering = AgglomerativeClustering(n_blocks, metric="precomputed", linkage="average")
+    return clustering.fit_predict(similarity.max() - similarity)
+
+
+def information_blocks(x: np.ndarray, n_blocks: int) -> np.ndarray:
+    """Each feature's cluster under average linkage on the mutual information of pairs.
+
+    Each feature is cut at its quantiles into bins, so that a pair of bins has about ten rows.
+    """
+    rows, d = x.shape
+    bins = int(np.clip((rows / 10) ** 0.5, 2, 8))
+    levels = (rankdata(x, method="min", axis=0) - 1) * bins // rows
+    member = np.eye(bins)[levels].reshape(rows, -1)
+    joint, alone = member.T @ member / rows, member.mean(axis=0)
+    information = rel_entr(joint, np.outer(alone, alone)).reshape(d, bins, d, bins).sum(axis=(1, 3))
+    return _linked(information, n_blocks)
+
+
 def correlation_blocks(x: np.ndarray, n_blocks: int) -> np.ndarray:
     """Each feature's cluster under average linkage on 1 - |correlation|."""
-    distance = 1 - np.abs(np.corrcoef(x, rowvar=False))
-    return AgglomerativeClustering(n_blocks, metric="precomputed", linkage="average").fit_predict(
-        distance
-    )
+    return _linked(np.abs(np.corrcoef(x, rowvar=False)), n_blocks)
 
 
 def components(x: np.ndarray, method: str, n_components: int, seed: int) -> np.ndarray:

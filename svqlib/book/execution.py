@@ -17,7 +17,16 @@ _KERNEL = "svqlib-reproduce"
 _RUNNER = Path(__file__).with_name("run_notebook.py")
 # At its usual pace, Python's garbage collector takes a good share of a process that mostly imports.
 _COLLECT_SELDOM = "import gc; gc.set_threshold(200_000); "
-_SLOWEST_FIRST = ("sensitivity", "real_data", "invariant", "factorial_two_stage", "torus", "joint")
+_SLOWEST_FIRST = (
+    "sensitivity",
+    "compression",
+    "real_data",
+    "images",
+    "invariant",
+    "factorial_two_stage",
+    "torus",
+    "joint",
+)
 # Notebooks run side by side. numba keeps its threads, which sleep when idle and fill the last gaps.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

@@ -87,6 +87,12 @@ def _backend(name: str, value: Any) -> str:
     return value
 
 
+def _picture(name: str, value: Any) -> str:
+    from svqlib.book.images import NAMES  # few chapters need scikit-learn
+
+    return checks.choice(name, value, NAMES)
+
+
 def _optional(rule: Rule) -> Rule:
     return lambda name, value: None if value in (None, "", "None") else rule(name, value)
 
@@ -111,6 +117,10 @@ RULES: dict[str, Rule] = {
     "rounds": _whole(1, 1_000_000),
     "draws_grid": _wholes(1, 1_000_000),
     "s_grid": _weights,
+    "picture": _picture,
+    "patch_size": lambda name, value: int(checks.choice(name, str(value), ("4", "8", "16"))),
+    "same_sizes": _flag,
+    "n_rows": _whole(256, 1_000_000),
     "data_path": _optional(_text),
     "image_shape": _optional(_wholes(1, 100_000, range(2, 4))),
     "header": _optional(_flag),

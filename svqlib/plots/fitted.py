@@ -6,7 +6,18 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from svqlib.blocks import Block
-from svqlib.plots.basic import BLUE, GREY, ORANGE, grid, matrices, outer_labels, panels
+from svqlib.plots.basic import (
+    BLUE,
+    COLOURS,
+    GREY,
+    MARKERS,
+    ORANGE,
+    grid,
+    matrices,
+    outer_labels,
+    panels,
+    title,
+)
 
 _MOST_PICTURES = 128
 
@@ -32,6 +43,32 @@ def pictures(strips: Mapping[str, np.ndarray], shape: Sequence[int], columns: in
         ax.imshow(mosaic, cmap="cividis", interpolation="nearest", vmin=0, vmax=1)
         ax.set_title(name, fontsize=10)
         ax.axis("off")
+    return figure
+
+
+def photographs(named: Mapping[str, np.ndarray]) -> Figure:
+    """Grey pictures with values from 0 to 255, three to a row."""
+    figure, axes = grid(len(named), 3, 2.05)
+    for ax, (name, picture) in zip(axes, named.items()):
+        ax.imshow(picture, cmap="gray", interpolation="nearest", vmin=0, vmax=255)
+        ax.axis("off")
+        title(ax, name)
+    return figure
+
+
+def error_against_bits(errors: Mapping[str, Mapping[str, Mapping[float, float]]]) -> Figure:
+    """A panel for each data set, with each method's error at each number of bits."""
+    figure, axes = panels(1, len(errors), 3.6)
+    for ax, (name, methods) in zip(axes, errors.items()):
+        for k, (method, points) in enumerate(methods.items()):
+            style = "-" if method.startswith("SVQ") else "--"
+            ax.plot(*zip(*points.items()), style + MARKERS[k], color=COLOURS[k], label=method)
+        ax.set(xlabel="bits a row", xticks=[8, 16, 24, 32], ylim=(0, None))
+        title(ax, name)
+    axes[0].set_ylabel("squared error a row")
+    figure.legend(
+        *ax.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
+    )
     return figure
 
 

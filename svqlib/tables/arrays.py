@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from svqlib import checks
-from svqlib.scaling import first_gap
 from svqlib.tables.table import Table
 
 
@@ -52,6 +51,6 @@ def read_arrays(file: Path, array_name: str | None, drop_columns: Sequence[str])
             raise ValueError("drop_columns leaves no column")
         values, names = values[:, kept], [names[k] for k in kept]
         notes.append(f"Left out as asked: {', '.join(drop_columns)}.")
-    if gap := first_gap(values):
-        raise ValueError(f"row {gap[0] + 1}, {names[gap[1]]}: missing value ({values[gap]})")
+    for r, k in np.argwhere(~np.isfinite(values))[:1]:
+        raise ValueError(f"row {r + 1}, {names[k]}: missing value ({values[r, k]})")
     return Table(values, names, notes)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from svqlib import checks, storage
+from svqlib.estimator.sampling import Sample
 from svqlib.files import PathLike
 
 _COUNTS = ("n_steps", "n_samples_seen", "seed")
@@ -28,6 +29,8 @@ def save(model: Any, path: PathLike, overwrite: bool) -> None:
     """Write a fitted estimator. The backend belongs to the machine, so it is not saved."""
     settings = model.get_params()
     del settings["backend"]
+    if model.encoding == "sample":  # so that a release without this argument opens the file
+        del settings["encoding"]
     if isinstance(model.random_state, np.random.Generator | np.random.RandomState):
         settings["random_state"] = model.seed_
     text = repr(_plain(settings))
@@ -36,9 +39,20 @@ def save(model: Any, path: PathLike, overwrite: bool) -> None:
     except (ValueError, SyntaxError):
         raise ValueError(f"cannot save these settings as plain values: {text}") from None
     extras = {name: getattr(model, f"{name}_") for name in _STATE} | {"settings": text}
+    extras |= {"weight_seen": model.weight_seen_, "dtype": model.dtype_.name}
+    if model.memory_ is not None:
+        extras["memory"], extras["memory_weights"] = model.memory_
     if hasattr(model, "feature_names_in_"):
         extras["feature_names"] = model.feature_names_in_.astype(str)
     storage.save_stages(path, model.stages_, extras=extras, overwrite=overwrite)
+
+
+def fill_gaps(model: Any) -> None:
+    """Give a model from an older file or pickle the attributes that it lacks."""
+    state = vars(model)
+    state.setdefault("weight_seen_", float(model.n_samples_seen_))
+    state.setdefault("dtype_", model.stages_[0].codebook.dtype)
+    state.setdefault("memory_", None)
 
 
 def restore(model: Any, path: PathLike) -> Any:
@@ -65,4 +79,12 @@ def restore(model: Any, path: PathLike) -> Any:
             setattr(model, f"{name}_", checks.whole(name, arrays[name].item(), 0))
         if "feature_names" in arrays:
             model.feature_names_in_ = arrays["feature_names"].reshape(d).astype(object)
+        if "weight_seen" in arrays:
+            model.weight_seen_ = checks.real("weight_seen", arrays["weight_seen"].item())
+            types = ("float32", "float64")
+            model.dtype_ = np.dtype(checks.choice("dtype", arrays["dtype"].item(), types))
+        if "memory" in arrays:
+            weights = storage.finite(arrays, "memory_weights", arrays["memory"].shape[:1])
+            model.memory_ = Sample(storage.finite(arrays, "memory", (len(weights), d)), weights)
+    fill_gaps(model)
     return model
