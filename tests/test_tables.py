@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from svqlib.tables import TableError, read_table
@@ -123,3 +124,110 @@ def test_numpy_files(tmp_path):
     ]:
         with pytest.raises(TableError, match=cause):
             read_table(tmp_path / name)
+
+
+XYZ, YZ = [[1.5, 2.5, 3.5], [4.5, 5.5, 6.5]], [[2.5, 3.5], [5.5, 6.5]]
+SPACED, WITH_IDS = "1.5 2.5 3.5\n4.5 5.5 6.5", "id,y,z\n101,2.5,3.5\n407,5.5,6.5"
+UNNAMED = ["column 1", "column 2", "column 3"]
+
+
+@pytest.mark.parametrize(
+    ("content", "names", "values"),
+    [
+        ("# run 7\n" + SPACED, UNNAMED, XYZ),
+        ('# a 5" disc, sample one\n' + SPACED + "\n# 7.5 8.5 9.5\n", UNNAMED, XYZ),
+        ("# lab, bench, morning\n" + WITH_IDS, ["y", "z"], YZ),
+        ("Details,Values,\n" + WITH_IDS, ["y", "z"], YZ),
+        ("Lab,Bench,Morning\n" + WITH_IDS, ["y", "z"], YZ),
+        ("# x y z\n" + SPACED, ["x", "y", "z"], XYZ),
+        ("# made today\n#x,y,z\n" + SPACED.replace(" ", ","), ["x", "y", "z"], XYZ),
+        (WITH_IDS.replace("id", "#"), ["y", "z"], YZ),
+        ("colour,y,z\n#ff0000,2.5,3.5\nred,5.5,6.5", ["y", "z"], YZ),
+        ("colour,y,z\n#ff0000,2.5,3.5\n#00ff00,5.5,6.5", ["y", "z"], YZ),
+        ("1.5 2.5\t3.5\n4.5 5.5\t6.5", UNNAMED, XYZ),
+        ("1.5\t2.5\t3.5\n4.5\t\t5.5\t6.5", UNNAMED, XYZ),
+        ("x\ty\tz\n1.5\t\t2.5\t3.5\n4.5\t\t5.5\t6.5", ["x", "y", "z"], XYZ),
+        (' 1.5   2.5\t\t3.5\t"ford torino"\n 4.5   5.5  6.5\t\t"vw 411, sw"', UNNAMED, XYZ),
+        ("Room 12\t2.5\t3.5\nRoom 14\t5.5\t6.5", UNNAMED[1:], YZ),
+        ("1,5 2,5 3,5\n4,5 5,5 6,5", UNNAMED, XYZ),
+        (
+            "place,count\nEast Bay, 40 430\nHill, 13 200\nDale, 5 540\nMoor, 830",
+            ["count"],
+            [[40430], [13200], [5540], [830]],
+        ),
+        (",0\n0,1.25\n1,0.71", ["0"], [[1.25], [0.71]]),
+        ("0\n4\n1", ["column 1"], [[0], [4], [1]]),
+    ],
+)
+def test_an_ordinary_file_is_read_right(read, content, names, values):
+    table = read(content)
+    assert (table.names, table.values.tolist()) == (names, values)
+
+
+def test_a_header_in_a_comment_costs_no_row(read):
+    for comment in ("x y z", "400 410 420"):
+        table = read(f"# {comment}\n{SPACED}", header=True)
+        assert (table.names, table.values.tolist()) == (comment.split(), XYZ)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "sample,400.5,410.5,420.5\na,0.1,0.2,0.3\nb,0.2,0.3,0.5",
+        "4000.2;3998.3;3996.4;3994.5\n3100.5;5200.1;3900.7;12.25\n80.5;4100.3;7.5;3995.1",
+        "0\n1.25\n0.71\n-0.3",
+    ],
+)
+def test_numbers_that_may_be_labels_ask_for_header(read, content):
+    with pytest.raises(TableError, match="set header"):
+        read(content)
+    assert len(read(content, header=False).values) == len(read(content, header=True).values) + 1
+
+
+def test_percentages(read):
+    table = read("a;b\n12%;1\n-0,5 %;2\n0;3")
+    assert table.values.tolist() == [[12, 1], [-0.5, 2], [0, 3]]
+    assert "Read a as percentages" in table.notes[-1]
+    with pytest.raises(TableError, match="'0.3' is not a percentage"):
+        read("a,b\n12%,1\n7%,2\n0.3,3")
+
+
+def test_rows_with_gaps_can_be_dropped(read, tmp_path):
+    content = "id,a,b,who\n7,1,2,\n8,NA,4,x\n,5,6,y\n2,7,?,z\n3,,9,w\n"
+    with pytest.raises(TableError, match='3 of the 5 rows.*missing="drop"'):
+        read(content)
+    table = read(content, missing="drop")
+    assert table.values.tolist() == [[1, 2], [5, 6]]
+    assert table.notes[-1].endswith("row 2 (line 3), row 4 (line 5), row 5 (line 6).")
+    for bad, cause in [(content + "4,1x,2,v", "not a number"), ("a,b\n1,\n,2", "2 of the 2 rows")]:
+        with pytest.raises(TableError, match=cause):
+            read(bad, missing="drop")
+    np.save(tmp_path / "a.npy", [[1, np.nan], [2, 3]])
+    assert read_table(tmp_path / "a.npy", missing="drop").values.tolist() == [[2, 3]]
+
+
+def test_a_workbook(tmp_path):
+    frame = pd.DataFrame(VALUES, columns=["a", "größe", "c"]).assign(day=pd.Timestamp(0), c=1 / 3)
+    path = tmp_path / "book.xlsx"
+    with pd.ExcelWriter(path) as book:
+        frame.to_excel(book, sheet_name="2024", startrow=2, startcol=1)
+        book.sheets["2024"]["B1"] = "Results"
+        pd.DataFrame().to_excel(book, sheet_name="empty")
+    table = read_table(path)
+    assert (table.names, table.values.tolist()) == (
+        ["a", "größe", "c"],
+        frame.iloc[:, :3].values.tolist(),
+    )
+    with pd.ExcelWriter(path, mode="a") as book:
+        frame.assign(a=[1, None, 2]).to_excel(book, sheet_name="gaps", index=False)
+    assert read_table(path, sheet=2024).names == read_table(path, sheet=0).names == table.names
+    for sheet, cause in [
+        (None, "set sheet"),
+        ("gap", "Did you mean 'gaps'"),
+        (2, r"row 2 \(line 3\)"),
+    ]:
+        with pytest.raises(TableError, match=cause):
+            read_table(path, sheet=sheet)
+    path.write_bytes(path.read_bytes()[:500])
+    with pytest.raises(TableError, match="damaged"):
+        read_table(path)

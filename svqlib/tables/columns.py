@@ -1,85 +1,127 @@
-"""Choose the columns of a text table that are data, and turn them into numbers."""
+"""Choose the columns that are data, and turn them into finite numbers."""
 
-import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from svqlib import checks
-from svqlib.tables.layout import find_table, numeric_columns
+from svqlib.batches import chunks
+from svqlib.tables.layout import ID_NAME, numeric_columns
 from svqlib.tables.numerals import detect_decimal, is_missing, parse
-from svqlib.tables.table import Table
-from svqlib.tables.text import Row, decode, split
+from svqlib.tables.text import Row
 
-_WHOLE = re.compile(r"([0-9]+)(?:[.,]0)?")
-_ID_NAME = re.compile(
-    r"(?i:(.*[ _.-])?id|id[ _.-].*|index|idx|row|no\.?|nr\.?|#|unnamed: 0)|.*[a-z](Id|ID)"
-)
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Finite `values` ``(rows, columns)``, the column `names`, and `notes` on the reading."""
+
+    values: np.ndarray
+    names: list[str]
+    notes: list[str]
 
 
 def _is_id(name: str, cells: list[str]) -> bool:
     """Whole numbers under a name such as "id", or a column that just counts the rows."""
-    if not all(_WHOLE.fullmatch(cell) for cell in cells):
-        return False
-    numbers = [int(_WHOLE.sub(r"\1", cell)) for cell in cells]
-    counts_rows = len(cells) >= 10 and numbers == list(range(numbers[0], numbers[0] + len(cells)))
-    return counts_rows or bool(_ID_NAME.fullmatch(name))
+    whole = [re.fullmatch(r"([0-9]+)(?:[.,]0)?", cell) for cell in cells if not is_missing(cell)]
+    numbers = [int(match[1]) for match in whole if match]
+    counts_rows = len(numbers) >= 10 and set(np.diff(numbers)) == {1}
+    return all(whole) and (counts_rows or bool(ID_NAME.fullmatch(name)))
 
 
-def _numbers(
-    body: list[Row], kept: dict[int, str], decimal: str, distinct: dict[str, int]
-) -> np.ndarray:
-    value = {cell: parse(cell, decimal) for cell in distinct}
-    bad = {cell for cell, number in value.items() if number is None or not math.isfinite(number)}
-    if bad:
-        faults = [(r, k) for r, row in enumerate(body) for k in kept if row.cells[k] in bad]
-        r, k = faults[0]
-        cell = body[r].cells[k]
-        cause = f"missing value ({cell!r})" if is_missing(cell) else f"{cell!r} is not a number"
-        more = f", and {len(faults) - 1} more after it" if len(faults) > 1 else ""
-        column = kept[k] if kept[k] == f"column {k + 1}" else f"column {k + 1} ({kept[k]!r})"
-        raise ValueError(
-            f"row {r + 1} (line {body[r].line}), {column}: {cause}{more}. "
-            "Mend or remove the row, or name the column in drop_columns"
-        )
-    return np.array([[value[row.cells[k]] for k in kept] for row in body], dtype=np.float64)
-
-
-def read_text(
-    raw: bytes,
-    header: bool | None,
-    delimiter: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    drop_columns: Sequence[str],
-    keep_columns: Sequence[str],
-) -> Table:
-    """Read the bytes of a CSV or TSV file."""
-    notes: list[str] = []
-    rows, delimiter = split(decode(raw, encoding, notes), delimiter, notes)
-    given, body = find_table(rows, header, notes)
-    names = [name.removeprefix("# ") or f"column {k + 1}" for k, name in enumerate(given)]
-    checks.known("column", [*drop_columns, *keep_columns], names)
-    numeric = set(numeric_columns(body, len(names)))
-    kept: dict[int, str] = {}
-    left_out: dict[str, list[str]] = {"as asked": [], "as text": [], "as ids": [], "as empty": []}
+def chosen(
+    given: list[str], body: list[Row], drop: list[str], keep: list[str], notes: list[str]
+) -> dict[int, str]:
+    """The names of the columns to read, by their places."""
+    names = [name or f"column {k + 1}" for k, name in enumerate(given)]
+    checks.known("column", [*drop, *keep], names)
+    numeric = numeric_columns(body, len(names))
+    left_out: dict[str, list[int]] = {"as asked": [], "as text": [], "as ids": [], "as empty": []}
     for k, name in enumerate(names):
         cells = [row.cells[k] for row in body]
-        if name in drop_columns:
-            left_out["as asked"].append(name)
-        elif name in keep_columns:
-            kept[k] = name
-        elif k not in numeric:
-            left_out["as empty" if all(map(is_missing, cells)) else "as text"].append(name)
-        elif _is_id("id" if k == 0 and any(given) and not given[0] else name, cells):
-            left_out["as ids"].append(name)
-        else:
-            kept[k] = name
-    reasons = [f"Left out {why}: {', '.join(which)}." for why, which in left_out.items() if which]
-    if not kept:
-        raise ValueError(" ".join(["no column of numbers is left.", *reasons]))
+        if name in drop:
+            left_out["as asked"].append(k)
+        elif name not in keep and k not in numeric:
+            left_out["as empty" if all(map(is_missing, cells)) else "as text"].append(k)
+        elif name not in keep and _is_id(
+            "id" if k == 0 and any(given) and not given[0] else name, cells
+        ):
+            left_out["as ids"].append(k)
+    said = [
+        f"Left out {why}: {', '.join(names[k] for k in ks)}." for why, ks in left_out.items() if ks
+    ]
+    if not (kept := sorted(set(range(len(names))).difference(*left_out.values()))):
+        raise ValueError(" ".join(["no column of numbers is left.", *said]))
+    notes += said
+    return {k: names[k] for k in kept}
+
+
+def _whole_rows(table: Table, missing: str, place: Callable[[int, int], str]) -> Table:
+    """Refuse or drop the rows with a gap."""
+    values = table.values
+    good = np.concatenate([np.isfinite(values[r]).all(axis=1) for r in chunks(*values.shape)])
+    if (gaps := np.flatnonzero(~good)).size == 0:
+        return table
+    if missing == "error" or not good.any():
+        where = place(int(gaps[0]), int(np.isfinite(values[gaps[0]]).argmin()))
+        offer = 'Set missing="drop" to leave those rows out, or' if good.any() else "Mend them, or"
+        raise ValueError(
+            f"{where}: missing value. {len(gaps)} of the {len(good)} rows lack one. "
+            f"{offer} name the column in drop_columns"
+        )
+    listed = ", ".join(place(r, 0).split(",")[0] for r in gaps.tolist())
+    note = f"Dropped {len(gaps)} of {len(good)} rows for a missing value: {listed}."
+    return Table(values[good], table.names, [*table.notes, note])
+
+
+def from_array(array: np.ndarray, drop: list[str], missing: str, notes: list[str]) -> Table:
+    """One row for each entry along the first axis; further axes are flattened."""
+    if array.dtype.kind not in "biuf" or array.ndim == 0 or array.size == 0:
+        raise ValueError(f"it has no rows of real numbers, but {array.dtype} {array.shape}")
+    notes.append(f"The array has shape {array.shape} and type {array.dtype}.")
+    values = array.reshape(len(array), -1)
+    names = [f"column {k + 1}" for k in range(values.shape[1])]
+    if drop:
+        checks.known("column", drop, names)
+        if not (kept := [k for k, name in enumerate(names) if name not in drop]):
+            raise ValueError("drop_columns leaves no column")
+        values, names = values[:, kept], [names[k] for k in kept]
+        notes.append(f"Left out as asked: {', '.join(drop)}.")
+    return _whole_rows(
+        Table(values, names, notes), missing, lambda r, k: f"row {r + 1}, {names[k]}"
+    )
+
+
+def from_rows(
+    body: list[Row],
+    kept: dict[int, str],
+    mark: str | None,
+    grouped: bool,
+    missing: str,
+    notes: list[str],
+) -> Table:
+    """Read the `kept` cells, with this decimal `mark`. A point may mark thousands if `grouped`."""
+
+    def place(r: int, j: int) -> str:
+        k, name = list(kept.items())[j]
+        named = "" if name == f"column {k + 1}" else f" ({name!r})"
+        return f"row {r + 1} (line {body[r].line}), column {k + 1}{named}"
+
     distinct = {row.cells[k]: row.line for row in reversed(body) for k in kept}
-    decimal = checks.choice("decimal", decimal or detect_decimal(distinct, delimiter), (".", ","))
-    notes.append(f"The decimal mark is a {'point' if decimal == '.' else 'comma'}.")
-    return Table(_numbers(body, kept, decimal, distinct), list(kept.values()), notes + reasons)
+    mark = checks.choice("decimal", mark or detect_decimal(distinct, grouped), (".", ","))
+    notes.insert(1, f"The decimal mark is a {'point' if mark == '.' else 'comma'}.")
+    value = {cell: np.nan if is_missing(cell) else parse(cell, mark) for cell in distinct}
+    for j, k in enumerate(kept):
+        filled = [(r, row.cells[k]) for r, row in enumerate(body) if not is_missing(row.cells[k])]
+        percent = 2 * sum(cell.endswith("%") for _, cell in filled) > len(filled)
+        for r, cell in filled:
+            if value[cell] is None or (cell.endswith("%") != percent and value[cell]):
+                raise ValueError(
+                    f"{place(r, j)}: {cell!r} is not a {'percentage' if percent else 'number'}. "
+                    "Mend or remove the row, or name the column in drop_columns"
+                )
+        if percent:
+            notes.append(f"Read {kept[k]} as percentages, without the sign: 12% is 12.")
+    values = np.array([[value[row.cells[k]] for k in kept] for row in body], dtype=np.float64)
+    return _whole_rows(Table(values, list(kept.values()), notes), missing, place)

@@ -1,6 +1,7 @@
 """Numbers as people write them, with a decimal point or a decimal comma."""
 
 import re
+from math import inf
 
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "null", "none", "nil", "missing", "?", "-", "--", "–", "—"]
@@ -14,13 +15,13 @@ def _grammar(mark: str, group: str) -> re.Pattern[str]:
     whole = rf"(?:[1-9][0-9]{{0,2}}(?:[{group}{_SPACES}][0-9]{{3}})+|[0-9]+)"
     bare_point = r"|\." if mark == "." else ""  # "3." is a number, and "3," is not
     digits = rf"(?:{whole}(?:[{mark}][0-9]+{bare_point})?|[{mark}][0-9]+)"
-    return re.compile(rf"[-+−]?{digits}(?:[eE][-+−]?[0-9]+)?")
+    return re.compile(rf"[-+−]?{digits}(?:[eE][-+−]?[0-9]+)?(?:[{_SPACES}]?%)?")
 
 
 _GRAMMAR = {".": _grammar(".", ","), ",": _grammar(",", ".")}
 _TO_PLAIN = {
-    ".": str.maketrans("−", "-", _SPACES + ","),
-    ",": str.maketrans("−,", "-.", _SPACES + "."),
+    ".": str.maketrans("−", "-", _SPACES + ",%"),
+    ",": str.maketrans("−,", "-.", _SPACES + ".%"),
 }
 
 
@@ -31,7 +32,8 @@ def is_missing(cell: str) -> bool:
 
 def parse(cell: str, decimal: str) -> float | None:
     """The cell's value with this decimal mark, or None if it is no number that way."""
-    return float(cell.translate(_TO_PLAIN[decimal])) if _GRAMMAR[decimal].fullmatch(cell) else None
+    value = float(cell.translate(_TO_PLAIN[decimal])) if _GRAMMAR[decimal].fullmatch(cell) else inf
+    return None if abs(value) == inf else value
 
 
 def is_number(cell: str) -> bool:
@@ -39,7 +41,12 @@ def is_number(cell: str) -> bool:
     return any(grammar.fullmatch(cell) for grammar in _GRAMMAR.values())
 
 
-def detect_decimal(cells: dict[str, int], delimiter: str) -> str:
+def is_text(cell: str) -> bool:
+    """Whether the cell holds something other than a number."""
+    return not is_missing(cell) and not is_number(cell)
+
+
+def detect_decimal(cells: dict[str, int], grouped: bool) -> str:
     """The decimal mark of a file, given each distinct cell and a line on which it stands."""
     proof: dict[str, str] = {}
     doubtful = None
@@ -49,7 +56,7 @@ def detect_decimal(cells: dict[str, int], delimiter: str) -> str:
         point, comma = parse(cell, "."), parse(cell, ",")
         if (point is None) != (comma is None):
             proof.setdefault("." if comma is None else ",", f"{cell!r} on line {line}")
-        elif point != comma and ("," in cell or delimiter == ";"):
+        elif point != comma and ("," in cell or grouped):
             doubtful = doubtful or f"{cell!r} on line {line} could be {point:g} or {comma:g}"
     if len(proof) == 2:
         raise ValueError(f"it mixes decimal points ({proof['.']}) and commas ({proof[',']})")

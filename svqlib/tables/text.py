@@ -5,12 +5,15 @@ import csv
 import io
 import re
 from collections import Counter
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
-from svqlib.tables.numerals import is_number
+import numpy as np
 
-DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+from svqlib.tables.numerals import is_number, is_text
+
+DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces or tabs"}
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -24,6 +27,11 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+
+    @property
+    def is_comment(self) -> bool:
+        """Whether it starts with a "#", as other than a stand-in such as "#N/A"."""
+        return self.cells[0].startswith("#") and is_text(self.cells[0])
 
 
 def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
@@ -43,13 +51,14 @@ def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
         notes.append("Not UTF-8, so decoded as Windows-1252; set encoding if names look wrong.")
     text = text.rstrip("\x1a")
     if re.search("[\x00-\x08]", text):
-        raise ValueError("it is not a text table; save it as CSV, TSV, .npy or .npz")
+        raise ValueError("it is not a text table; save it as CSV, TSV, .xlsx, .npy or .npz")
     return re.sub("[\ufeff\u200b]", "", text)
 
 
 def _records(text: str, delimiter: str, strict: bool, most: int | None = None) -> list[Row]:
     lines = io.StringIO(text, newline=None)
-    source = (line.strip() for line in lines) if delimiter == " " else lines
+    source = (line.replace("\t", " ").strip() if delimiter == " " else line for line in lines)
+    source = ("#" + s[2:].lstrip(" ").replace('"', "") if s[:2] == "# " else s for s in source)
     reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True, strict=strict)
     rows = (Row(reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
     try:
@@ -64,25 +73,28 @@ def usual_width(rows: list[Row]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
+def _is_jammed(cell: str) -> bool:
+    """Whether a cell is really numbers, with a delimiter that was not split at."""
+    pieces = [piece for piece in re.split(r"[\t;|, ]", cell) if piece]
+    return bool(pieces) and not is_number(cell) and all(map(is_number, pieces))
+
+
 def _detect_delimiter(text: str) -> str:
-    numeric_share = {}
+    """The one that leaves fewest rows ragged or jammed; on a tie, the rarest inside a cell."""
+    faults = {}
     for delimiter in DELIMITERS:
-        if delimiter not in text[:1_000_000]:
-            continue
-        try:
-            rows = _records(text[:1_000_000], delimiter, False, 200)
-        except ValueError:
-            continue
-        width = usual_width(rows)
-        fitting = [row for row in rows if len(row.cells) == width]
-        if width > 1 and len(fitting) >= len(rows) / 3:
-            cells = [cell for row in fitting for cell in row.cells]
-            numeric_share[delimiter] = sum(map(is_number, cells)) / len(cells)
-    # Commas and spaces also stand inside numbers and text, so any other delimiter comes first.
-    rare = [delimiter for delimiter in numeric_share if delimiter not in ", "]
-    return max(
-        rare or numeric_share, key=numeric_share.__getitem__, default=";" if ";" in text else ","
-    )
+        with suppress(ValueError):
+            rows = _records(text[:1_000_000], delimiter, False, 1000)
+            rows = [row for row in rows if not row.is_comment] or rows
+            if (width := usual_width(rows)) > 1:
+                fits = [len(r.cells) >= width and not any(r.cells[width:]) for r in rows]
+                data = [k for k, r in enumerate(rows) if fits[k] and any(map(is_number, r.cells))]
+                table = range(max(0, data[0] - 1), len(rows))  # with the header, but no title
+                jammed = np.mean([any(map(_is_jammed, rows[k].cells[:50])) for k in table])
+                ragged = np.mean([not fits[k] for k in table])
+                faults[delimiter] = (ragged > 2 / 3, round(2 * jammed + ragged, 3))
+    best = min(faults, key=faults.__getitem__, default=None)
+    return best if best and not faults[best][0] else ";" if ";" in text else ","
 
 
 def split(text: str, delimiter: str | None, notes: list[str]) -> tuple[list[Row], str]:
