@@ -12,9 +12,9 @@ import numpy as np
 import svqlib
 from benchmarks import jax_peer
 from benchmarks.timing import print_table, race
-from svqlib.backend import get_backend
-from svqlib.batches import Draws
-from svqlib.model import PARAMETERS
+from svqlib.model.backend import get_backend
+from svqlib.model.batches import Draws
+from svqlib.model.stages import PARAMETERS
 
 N_DRAWS, EPSILON = 20, 0.1
 

@@ -3,18 +3,18 @@
 from importlib import import_module
 from typing import Any
 
-from svqlib import data, diagnostics, experiments, optimal
-from svqlib.backend import Backend, BackendError
-from svqlib.coding import decode, sample_codes
-from svqlib.derivatives import Gradient, gradients
+from svqlib import backend, data, derivatives, diagnostics, experiments, optimal, schedule  # noqa: F401
 from svqlib.diagnostics import diagnose
-from svqlib.ensemble import initial_stages, replicates, train_seeds
-from svqlib.forward import bound_terms, distortions, objective, posteriors
-from svqlib.model import Link, Stage
+from svqlib.model.backend import Backend, BackendError
+from svqlib.model.coding import decode, sample_codes
+from svqlib.model.derivatives import Gradient, gradients
+from svqlib.model.ensemble import initial_stages, replicates, train_seeds
+from svqlib.model.forward import bound_terms, distortions, objective, posteriors
+from svqlib.model.stages import Link, Stage
+from svqlib.model.training import History, Run, train
 from svqlib.storage import ModelFileError, fingerprint, load_stages, save_stages
-from svqlib.training import History, Run, train
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "SVQ",

@@ -11,7 +11,17 @@ from pathlib import Path
 import svqlib
 from svqlib import checks
 
-_TOOLCHAIN = ("papermill", "jupyter_book", "ipykernel", "matplotlib", "nanopq", "yaml")
+_TOOLCHAIN = (
+    "papermill",
+    "jupyter_book",
+    "ipykernel",
+    "matplotlib",
+    "nanopq",
+    "faiss",
+    "skimage",
+    "yaml",
+    "hatchling",
+)
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from svqlib.backend import to_host
 from svqlib.data import RING, Humps, ring_offset
-from svqlib.forward import bound_terms, posteriors
-from svqlib.model import Stage
+from svqlib.model.backend import to_host
+from svqlib.model.forward import bound_terms, posteriors
+from svqlib.model.stages import Stage
 
 KINDS = ("factorial", "joint", "invariant", "mixed", "collapsed")
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from svqlib.schedule import Schedule
+from svqlib.model.schedule import Schedule
 
 
 @dataclass(frozen=True)

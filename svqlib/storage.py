@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from svqlib import checks
-from svqlib.backend import to_host
 from svqlib.files import PathLike, atomic_write
-from svqlib.model import PARAMETERS, Link, Stage, input_width
+from svqlib.model.backend import to_host
+from svqlib.model.stages import PARAMETERS, Link, Stage, input_width
 
 FORMAT_VERSION = 1
 

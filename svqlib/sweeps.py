@@ -13,17 +13,17 @@ import pandas as pd
 
 import svqlib
 from svqlib import checks
-from svqlib.backend import get_backend
-from svqlib.batches import chunks
 from svqlib.data import humps
 from svqlib.diagnostics import diagnose, is_live
-from svqlib.ensemble import checked_seeds, stage_sizes, train_seeds
 from svqlib.experiments import PAPER
 from svqlib.files import PathLike, atomic_write
-from svqlib.forward import objective, posteriors
-from svqlib.model import Stage
-from svqlib.progress import progress_bar
-from svqlib.schedule import parse_schedule
+from svqlib.model.backend import get_backend
+from svqlib.model.batches import chunks
+from svqlib.model.ensemble import checked_seeds, stage_sizes, train_seeds
+from svqlib.model.forward import objective, posteriors
+from svqlib.model.progress import progress_bar
+from svqlib.model.schedule import parse_schedule
+from svqlib.model.stages import Stage
 from svqlib.storage import fingerprint
 
 DEFAULTS: dict[str, Any] = vars(PAPER["factorial"]) | {

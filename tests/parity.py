@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import svqlib
 from svqlib import Link
-from svqlib.backend import get_backend, to_host
+from svqlib.model.backend import get_backend, to_host
 
 DATA = svqlib.data.humps(correlated=True)
 TREE = [Link(range(12)), None, Link([3, 20], [0, 1])]

@@ -63,6 +63,20 @@ def test_no_cupy_and_no_gpu_say_what_to_do(monkeypatch):
         svqlib.train_seeds(DATA.x, 4, 2, [(1, 0.1)], backend="cupy")
 
 
+def test_a_driver_without_libraries_says_what_to_do(monkeypatch):
+    def ones(shape):
+        raise ImportError("libcublas.so.12: cannot open shared object file")
+
+    cuda = SimpleNamespace(runtime=SimpleNamespace(getDeviceCount=lambda: 1))
+    monkeypatch.setitem(sys.modules, "cupy", SimpleNamespace(cuda=cuda, ones=ones))
+    with pytest.raises(svqlib.BackendError, match="libcublas.*needs the CUDA libraries"):
+        svqlib.train_seeds(DATA.x, 4, 2, [(1, 0.1)], backend="cupy")
+
+
+def test_a_namespace_whose_asarray_takes_no_device():
+    assert svqlib.Backend(SimpleNamespace(asarray=lambda a: list(a))).put(np.ones(2)) == [1, 1]
+
+
 def test_the_library_does_not_import_the_toolchain():
     code = (
         "import sys, svqlib; core = set(sys.modules); svqlib.SVQ, svqlib.sweep, svqlib.read_table;"

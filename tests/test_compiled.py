@@ -13,8 +13,8 @@ from parity import DATA, TREE, Parity
 
 import svqlib
 from svqlib import Link
-from svqlib.compiled import kernels, lanes, trainer
-from svqlib.model import PARAMETERS
+from svqlib.model.compiled import kernels, lanes, trainer
+from svqlib.model.stages import PARAMETERS
 
 # Either side of the 4 rows of a tile and of the 8 or 16 lanes of a vector.
 AWKWARD = st.sampled_from([1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 23, 32, 33])

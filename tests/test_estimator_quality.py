@@ -10,9 +10,9 @@ from sklearn.cluster import KMeans
 
 from benchmarks.datasets import TUNED, UNSEEN, split
 from svqlib import SVQ, Stage
-from svqlib.backend import get_backend
 from svqlib.book import baselines, images
 from svqlib.estimator import paper_rule, sampling, search, solver
+from svqlib.model.backend import get_backend
 
 pytestmark = pytest.mark.filterwarnings("ignore::svqlib.DeadCodeWarning")
 TABLES = TUNED | UNSEEN

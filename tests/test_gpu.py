@@ -1,7 +1,7 @@
 import pytest
 from parity import Parity
 
-from svqlib.backend import BackendError, get_backend
+from svqlib.model.backend import BackendError, get_backend
 
 
 @pytest.fixture

@@ -49,16 +49,16 @@ def test_other_instructions_and_threads_pass(copy):
 FAULTS = {
     "no D2": (
         "derivatives",
-        "derivatives.py",
+        "model/derivatives.py",
         "stage.codebook, stage.n_draws",
         "stage.codebook, 1",
     ),
-    "nothing between stages": ("derivatives", "derivatives.py", "g += from_later", "pass"),
-    "input is not a target": ("derivatives", "derivatives.py", " + scale * (x - mean)", ""),
-    "a compiled derivative": ("joint", "compiled/step.py", "y) / (2 * n)", "y) / (2.01 * n)"),
-    "epsilon": ("independent", "schedule.py", "epsilon[name])", "epsilon[name] * 1.001)"),
+    "nothing between stages": ("derivatives", "model/derivatives.py", "g += from_later", "pass"),
+    "input is not a target": ("derivatives", "model/derivatives.py", " + scale * (x - mean)", ""),
+    "a compiled derivative": ("joint", "model/compiled/step.py", "y) / (2 * n)", "y) / (2.01 * n)"),
+    "epsilon": ("independent", "model/schedule.py", "epsilon[name])", "epsilon[name] * 1.001)"),
     "half-width": ("independent", "data.py", "half_width: float = 1.5,\n", "half_width=1.48,\n"),
-    "the last row": ("independent", "batches.py", "table.shape[0]", "table.shape[0] - 1"),
+    "the last row": ("independent", "model/batches.py", "table.shape[0]", "table.shape[0] - 1"),
     "one bit of the data": ("joint", "data.py", "sum(axis=1)", "sum(axis=1) * (1 + 3e-16)"),
     "failures counted": ("independent", "book/evidence.py", "{hits.sum()}", "{(~hits).sum()}"),
     "blank figures": (

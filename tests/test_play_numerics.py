@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 import svqlib
 from svqlib.book import evidence, parameters, results, sphinx_play
 from svqlib.experiments import PAPER
-from svqlib.model import PARAMETERS
-from svqlib.schedule import parse_schedule
+from svqlib.model.schedule import parse_schedule
+from svqlib.model.stages import PARAMETERS
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("numerics")]
 ROOT = results.sources()

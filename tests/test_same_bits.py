@@ -19,7 +19,7 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("bits")]
 # The paper's runs are chaotic, so one different bit anywhere would reach every digit.
 RUNS = """
 import json, sys, svqlib
-from svqlib.compiled.cache import compiled_advance
+from svqlib.model.compiled.cache import compiled_advance
 
 found = {}
 for dtype in sys.argv[1:]:
@@ -50,7 +50,7 @@ def read_only(tmp_path):
     """A copy of the package in which numba cannot make its folder, even as root."""
     source = Path(svqlib.__file__).parent
     shutil.copytree(source, tmp_path / "svqlib", ignore=shutil.ignore_patterns("__pycache__"))
-    (tmp_path / "svqlib/compiled/__pycache__").touch()
+    (tmp_path / "svqlib/model/compiled/__pycache__").touch()
     return tmp_path
 
 
@@ -82,8 +82,8 @@ def test_instructions_that_could_fuse_a_multiplication_and_an_addition(native, t
 
 
 def test_with_nowhere_to_cache_it_says_what_to_set(read_only):
-    blocked = str(read_only / "svqlib/compiled/__pycache__")
-    code = "from svqlib.compiled.cache import compiled_advance; compiled_advance('float64')"
+    blocked = str(read_only / "svqlib/model/compiled/__pycache__")
+    code = "from svqlib.model.compiled.cache import compiled_advance; compiled_advance('float64')"
     environment = os.environ | dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], blocked)
     outcome = subprocess.run(
         [sys.executable, "-c", code], cwd=read_only, env=environment, capture_output=True, text=True

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import svqlib
-from svqlib.batches import Draws
-from svqlib.model import PARAMETERS
-from svqlib.schedule import parse_schedule, section
+from svqlib.model.batches import Draws
+from svqlib.model.schedule import parse_schedule, section
+from svqlib.model.stages import PARAMETERS
 
 X = svqlib.data.humps(correlated=True).x
 

@@ -44,6 +44,15 @@ def pca_error(train: np.ndarray, test: np.ndarray, n_components: int) -> float:
     return squared_error(test, model.inverse_transform(model.transform(test)))
 
 
+def pca_errors(train: np.ndarray, test: np.ndarray) -> np.ndarray:
+    """The same with one component, two, and so on."""
+    centre = train.mean(axis=0)
+    kept = np.square(
+        (test - centre) @ np.linalg.svd(train[:5000] - centre, full_matrices=False)[2].T
+    )
+    return (squared_error(test, centre) - kept.mean(axis=0).cumsum())[: train.shape[1] - 1]
+
+
 def product_error(
     train: np.ndarray, test: np.ndarray, groups: Sequence[np.ndarray], n_codes: int, seed: int
 ) -> float:

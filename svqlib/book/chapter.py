@@ -5,6 +5,7 @@ import inspect
 import io
 import json
 import textwrap
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -28,8 +29,8 @@ from svqlib.book.evidence import (
     remark,
 )
 from svqlib.book.results import KEY
-from svqlib.schedule import Schedule
-from svqlib.training import Run
+from svqlib.model.schedule import Schedule
+from svqlib.model.training import Run
 
 _FRAMES = 50  # snapshots of a run that is to be pictured
 
@@ -152,7 +153,9 @@ class Chapter:
         The notebook tests fail if more than the share `tolerance` of its pixels change.
         """
         stream = io.BytesIO()
-        figure.savefig(stream, format="png", dpi=130, metadata={"Software": "svqlib"})
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph|Matplotlib currently")  # in a column's name
+            figure.savefig(stream, format="png", dpi=130, metadata={"Software": "svqlib"})
         self._figures[f"{name}.png"] = stream.getvalue()
         data = {
             "image/png": base64.b64encode(stream.getvalue()).decode(),
@@ -168,8 +171,8 @@ class Chapter:
         text = textwrap.dedent(text).rstrip()
         display({"text/markdown": f"```python\n{text}\n```", "text/plain": text}, raw=True)
 
-    def finish(self, model: Any = None) -> None:
-        """Write the figures, ``metrics.json`` and the stages or estimator to output_dir."""
+    def finish(self, model: Any = None, **more: Any) -> None:
+        """Write the figures, ``metrics.json`` with any `more` keys, and the model to output_dir."""
         if self._folder is None:
             return
         metrics = {
@@ -179,7 +182,7 @@ class Chapter:
             "measures": self._measures,
             "claims": list(self._claims.values()),
         }
-        files = self._figures | {"metrics.json": json.dumps(metrics, indent=1).encode()}
+        files = self._figures | {"metrics.json": json.dumps(metrics | more, indent=1).encode()}
         output.write(self._folder, files, model)
 
     def _show(

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
+from svqlib.model.training import Run
 from svqlib.storage import fingerprint
-from svqlib.training import Run
 
 REPRODUCED, IN_PART, NOT_REPRODUCED = VERDICTS = ("reproduced", "in part", "not reproduced")
 KINDS = ("result", "misprint")  # of claim

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from svqlib.derivatives import Gradient, gradients
-from svqlib.model import PARAMETERS, Stage, link_of
+from svqlib.model.derivatives import Gradient, gradients
+from svqlib.model.stages import PARAMETERS, Stage, link_of
 
 
 def plain_objective(stages: Sequence[Stage], x: np.ndarray, weights: Sequence[float]) -> complex:

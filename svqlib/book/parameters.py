@@ -8,9 +8,9 @@ from contextlib import suppress
 from typing import Any
 
 from svqlib import checks
-from svqlib.backend import get_backend
 from svqlib.data import WIDTH_READINGS
-from svqlib.schedule import parse_schedule
+from svqlib.model.backend import get_backend
+from svqlib.model.schedule import parse_schedule
 
 Rule = Callable[[str, Any], Any]
 
@@ -127,6 +127,9 @@ RULES: dict[str, Rule] = {
     "delimiter": _optional(_text),
     "decimal": _optional(lambda name, value: checks.choice(name, value, (".", ","))),
     "encoding": _optional(_text),
+    "sheet": _optional(lambda name, value: value if type(value) is int else _text(name, value)),
+    "missing": lambda name, value: checks.choice(name, value, ("error", "drop")),
+    "standardise": _flag,
     "array_name": _optional(_text),
     "drop_columns": _optional(_names),
     "keep_columns": _optional(_names),

@@ -21,6 +21,8 @@ def refresh(names: list[str]) -> None:
         for path in Path(executed).iterdir():
             with atomic_write(root / "notebooks" / path.name) as stream:
                 stream.write(path.read_bytes())
+    with atomic_write(root / results.README_PICTURE) as stream:
+        stream.write(results.figure(root, "invariant", "three_kinds"))
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Results travel inside a notebook, in the metadata of its outputs. This module reads them back."""
 
+import base64
 import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 import yaml
 
 KEY = "svqlib"
+README_PICTURE = "book/_static/three_kinds.png"
 
 
 def sources() -> Path:
@@ -37,6 +39,14 @@ def notebook_records(root: Path, name: str) -> Iterator[tuple[dict[str, Any], Ma
     """The same for a whole notebook."""
     cells = read_notebook(root, name)["cells"]
     return records([output for cell in cells for output in cell.get("outputs", [])])
+
+
+def figure(root: Path, notebook: str, name: str) -> bytes:
+    """A figure that a notebook drew, as a PNG."""
+    for record, output in notebook_records(root, notebook):
+        if record.get("figure") == name:
+            return base64.b64decode("".join(output["data"]["image/png"]))
+    raise ValueError(f"{notebook} has no figure {name!r}")
 
 
 def collect_claims(root: Path) -> list[dict[str, Any]]:

@@ -1,5 +1,6 @@
 """Sphinx directives that fill Markdown pages from the executed notebooks."""
 
+import base64
 from pathlib import Path
 from typing import Any
 
@@ -58,12 +59,8 @@ class NotebookImage(_FromNotebooks):
     option_spec = {"alt": str}
 
     def run(self) -> list[nodes.Node]:
-        notebook, figure = self.arguments
-        for record, output in results.notebook_records(self.root(), notebook):
-            if record.get("figure") == figure:
-                png = "".join("".join(output["data"]["image/png"]).split())
-                return [nodes.image(uri=f"data:image/png;base64,{png}", alt=self.options["alt"])]
-        raise self.error(f"{notebook} has no figure {figure!r}")
+        png = base64.b64encode(results.figure(self.root(), *self.arguments)).decode()
+        return [nodes.image(uri=f"data:image/png;base64,{png}", alt=self.options["alt"])]
 
 
 def setup(app: Sphinx) -> dict[str, Any]:

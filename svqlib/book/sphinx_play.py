@@ -14,11 +14,12 @@ from docutils import nodes
 from docutils.parsers.rst import directives
 from sphinx.application import Sphinx
 
-from svqlib import data, diagnostics, ensemble
+from svqlib import data, diagnostics
 from svqlib.book import parameters, results
 from svqlib.book.sphinx_claims import NotebookImage
 from svqlib.experiments import PAPER
-from svqlib.schedule import parse_schedule
+from svqlib.model import ensemble
+from svqlib.model.schedule import parse_schedule
 
 _IMPORT = re.compile(r'^import \{[^}]*\} from "\./(\w+)\.js";\n', re.MULTILINE)
 

@@ -9,9 +9,9 @@ from svqlib.book.evidence import Measure, at_limits
 from svqlib.data import Humps
 from svqlib.diagnostics import Diagnosis, diagnose
 from svqlib.experiments import PAPER
-from svqlib.model import Stage
-from svqlib.schedule import Schedule, parse_schedule
-from svqlib.training import Run
+from svqlib.model.schedule import Schedule, parse_schedule
+from svqlib.model.stages import Stage
+from svqlib.model.training import Run
 
 _LIMITS = {
     "pair": ("the second peak", (0.3, 0.4, 0.5, 0.6, 0.7)),

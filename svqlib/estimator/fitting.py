@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svqlib.backend import Backend
-from svqlib.batches import chunks
 from svqlib.estimator import search, solver, start
 from svqlib.estimator.sampling import Sample, smoothed
 from svqlib.estimator.solver import Fit
-from svqlib.forward import respond
-from svqlib.model import PARAMETERS, Stage
+from svqlib.model.backend import Backend
+from svqlib.model.batches import chunks
+from svqlib.model.forward import respond
+from svqlib.model.stages import PARAMETERS, Stage
 
 _REFINE, _RESTART = 1.02, 1.5  # growth in a stream's weight, between two of each
 _ITERATIONS = 3  # of a refinement

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from svqlib import checks
-from svqlib.batches import chunks
+from svqlib.model.batches import chunks
 
 
 def seed_of(random_state: Any) -> int:

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from svqlib import checks
-from svqlib.backend import get_backend
-from svqlib.ensemble import stage_sizes
 from svqlib.estimator import fitting, paper_rule, search
 from svqlib.estimator.inputs import float_type, seed_of
 from svqlib.estimator.sampling import Sample, merged, sample_size, thinned
 from svqlib.estimator.scaling import centre_and_scale, scaled
-from svqlib.model import checked_weights
-from svqlib.schedule import Phase, parse_schedule
+from svqlib.model.backend import get_backend
+from svqlib.model.ensemble import stage_sizes
+from svqlib.model.schedule import Phase, parse_schedule
+from svqlib.model.stages import checked_weights
 
 if TYPE_CHECKING:
     from svqlib.estimator.svq import SVQ

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from svqlib.backend import Array, Backend, to_host
-from svqlib.batches import chunks
-from svqlib.ensemble import initial_stages
 from svqlib.estimator.sampling import Sample
 from svqlib.estimator.start import k_means
-from svqlib.model import Stage
-from svqlib.schedule import Phase, section
-from svqlib.training import train
+from svqlib.model.backend import Array, Backend, to_host
+from svqlib.model.batches import chunks
+from svqlib.model.ensemble import initial_stages
+from svqlib.model.schedule import Phase, section
+from svqlib.model.stages import Stage
+from svqlib.model.training import train
 
 INITS = ("k-means", "random")
 _PHASES = ((400, 0.2), (300, 0.1), (200, 0.04), (100, 0.01))

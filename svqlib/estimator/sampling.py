@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svqlib.batches import chunks
+from svqlib.model.batches import chunks
 
 _ENOUGH = 64  # rows a code; a table with fewer is smoothed
 

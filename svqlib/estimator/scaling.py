@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from svqlib.batches import chunks
+from svqlib.model.batches import chunks
 
 NORM = 2.0  # the RMS length of a scaled row, close to that of the paper's inputs
 

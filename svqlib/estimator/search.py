@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from svqlib.batches import chunks
 from svqlib.estimator.sampling import Sample
 from svqlib.estimator.solver import Fit, least_squares
-from svqlib.model import Stage
+from svqlib.model.batches import chunks
+from svqlib.model.stages import Stage
 
 BEAM = 16  # partial choices that encoding keeps; fitting keeps one
 ROUNDS = 30

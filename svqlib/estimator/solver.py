@@ -7,13 +7,13 @@ from functools import cache
 import numpy as np
 from scipy.optimize import minimize
 
-from svqlib.backend import Array, Backend, namespace, to_host
-from svqlib.batches import chunks
-from svqlib.derivatives import stage_gradient
 from svqlib.estimator.sampling import Sample
 from svqlib.estimator.start import Cells, threads
-from svqlib.forward import Activity, respond
-from svqlib.model import Stage
+from svqlib.model.backend import Array, Backend, namespace, to_host
+from svqlib.model.batches import chunks
+from svqlib.model.derivatives import stage_gradient
+from svqlib.model.forward import Activity, respond
+from svqlib.model.stages import Stage
 
 Fit = tuple[Stage, list[float]]  # a stage, and its error before and after each iteration
 

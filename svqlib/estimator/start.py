@@ -9,9 +9,9 @@ from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import ThreadpoolController
 
-from svqlib.batches import chunks
 from svqlib.estimator.sampling import Sample
-from svqlib.model import Stage
+from svqlib.model.batches import chunks
+from svqlib.model.stages import Stage
 
 threads = cache(ThreadpoolController)  # finding the libraries is slow, so do it once
 

@@ -9,18 +9,19 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 
-from svqlib import checks, coding
-from svqlib.backend import Backend, get_backend, to_host
-from svqlib.batches import chunks
+from svqlib import checks
 from svqlib.blocks import Block, find_blocks
 from svqlib.estimator import file, fitting, inputs, search
 from svqlib.estimator.learning import ENCODINGS, learn
 from svqlib.estimator.sampling import Sample
 from svqlib.estimator.scaling import scaled
 from svqlib.files import PathLike
-from svqlib.forward import posteriors
-from svqlib.model import Stage
-from svqlib.schedule import Schedule
+from svqlib.model import coding
+from svqlib.model.backend import Backend, get_backend, to_host
+from svqlib.model.batches import chunks
+from svqlib.model.forward import posteriors
+from svqlib.model.schedule import Schedule
+from svqlib.model.stages import Stage
 
 _DEAD = 0.05  # of an even share; a small but real cluster stays above this
 _LARGE_BIAS = 1000  # beyond this, float32 would blur the probabilities

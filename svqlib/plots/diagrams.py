@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon, Rectangle
 from matplotlib.transforms import Affine2D
 
-from svqlib.model import Stage, link_of
+from svqlib.model.stages import Stage, link_of
 from svqlib.plots.basic import BLUE, COLOURS, GREY, ORANGE, panels, title
 
 Point = tuple[float, float]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from svqlib.blocks import Block
@@ -19,7 +20,19 @@ from svqlib.plots.basic import (
     title,
 )
 
-_MOST_PICTURES = 128
+_MOST_PICTURES, _MOST_NAMES = 128, 32
+
+
+def name_features(figure: Figure, axes: Sequence[Axes], names: Sequence[Sequence[str]]) -> Figure:
+    """Write each panel's feature names under it, or as many as fit. They are never mathematics."""
+    for ax, own in zip(axes, names):
+        places = range(0, len(own), -(-len(own) // _MOST_NAMES) or 1)
+        short = [own[k] if len(own[k]) <= 22 else own[k][:21] + "…" for k in places]
+        size = 6 if len(places) > 20 and len(axes) > 1 else 8
+        ax.set_xticks(places, short, rotation=90, fontsize=size, parse_math=False)
+        ax.set_xlabel("")
+    figure.set_figheight(figure.get_figheight() + 0.9)
+    return figure
 
 
 def pictures(strips: Mapping[str, np.ndarray], shape: Sequence[int], columns: int = 8) -> Figure:
@@ -83,9 +96,10 @@ def usage(probabilities: np.ndarray) -> Figure:
     return figure
 
 
-def blocks(deviations: np.ndarray, found: Sequence[Block]) -> Figure:
+def blocks(deviations: np.ndarray, found: Sequence[Block], names: Sequence[str] = ()) -> Figure:
     """The code book less the mean, as it is and with codes and features sorted by block."""
     named = {"as given": deviations, "sorted by block": deviations}
+    features = np.arange(deviations.shape[1])
     if found:
         codes = np.concatenate([block.codes for block in found])
         features = np.concatenate([block.features for block in found])
@@ -94,10 +108,14 @@ def blocks(deviations: np.ndarray, found: Sequence[Block]) -> Figure:
     for corner in np.cumsum([(len(b.features), len(b.codes)) for b in found[:-1]], axis=0):
         figure.axes[1].axvline(corner[0] - 0.5, color="black", linewidth=0.8)
         figure.axes[1].axhline(corner[1] - 0.5, color="black", linewidth=0.8)
+    if names:
+        name_features(figure, figure.axes[:2], [names, [names[k] for k in features.tolist()]])
     return figure
 
 
-def reconstructions(rows: np.ndarray, decoded: np.ndarray) -> Figure:
+def reconstructions(
+    rows: np.ndarray, decoded: np.ndarray, names: Sequence[str] = (), unit: str = "value"
+) -> Figure:
     """A few rows and what their sampled codes decode to."""
     figure, axes = grid(len(rows), 2, 1.1)
     for ax, row, guess in zip(axes, rows, decoded):
@@ -107,5 +125,5 @@ def reconstructions(rows: np.ndarray, decoded: np.ndarray) -> Figure:
     figure.legend(
         *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False
     )
-    outer_labels(figure, "feature", "value")
-    return figure
+    outer_labels(figure, "" if names else "feature", unit)
+    return name_features(figure, axes, [names] * len(axes)) if names else figure

@@ -8,11 +8,12 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from svqlib.coding import decode, sample_codes
 from svqlib.data import RING, SEPARATIONS, Humps
 from svqlib.diagnostics import KINDS, PAIR, is_live, second_peak
-from svqlib.forward import posteriors
-from svqlib.model import Stage
+from svqlib.model.coding import decode, sample_codes
+from svqlib.model.forward import posteriors
+from svqlib.model.stages import Stage
+from svqlib.model.training import Run
 from svqlib.plots.basic import (
     BLUE,
     GREY,
@@ -25,7 +26,6 @@ from svqlib.plots.basic import (
     panels,
     title,
 )
-from svqlib.training import Run
 
 _POSITIONS = np.arange(1, RING + 1)  # the paper counts positions from 1
 _EDGES = (0.5, RING + 0.5)

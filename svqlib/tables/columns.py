@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from svqlib import checks
-from svqlib.batches import chunks
+from svqlib.model.batches import chunks
 from svqlib.tables.layout import ID_NAME, numeric_columns
 from svqlib.tables.numerals import detect_decimal, is_missing, parse
 from svqlib.tables.text import Row
@@ -30,12 +30,19 @@ def _is_id(name: str, cells: list[str]) -> bool:
     return all(whole) and (counts_rows or bool(ID_NAME.fullmatch(name)))
 
 
+def _named(asked: list[str], names: list[str]) -> list[str]:
+    """Columns by name; "a,b" means two, unless one is called that."""
+    found = [p for name in asked for p in ([name] if name in names else re.split(r"\s*,\s*", name))]
+    checks.known("column", found, names)
+    return found
+
+
 def chosen(
     given: list[str], body: list[Row], drop: list[str], keep: list[str], notes: list[str]
 ) -> dict[int, str]:
     """The names of the columns to read, by their places."""
     names = [name or f"column {k + 1}" for k, name in enumerate(given)]
-    checks.known("column", [*drop, *keep], names)
+    drop, keep = _named(drop, names), _named(keep, names)
     numeric = numeric_columns(body, len(names))
     left_out: dict[str, list[int]] = {"as asked": [], "as text": [], "as ids": [], "as empty": []}
     for k, name in enumerate(names):
@@ -82,8 +89,7 @@ def from_array(array: np.ndarray, drop: list[str], missing: str, notes: list[str
     notes.append(f"The array has shape {array.shape} and type {array.dtype}.")
     values = array.reshape(len(array), -1)
     names = [f"column {k + 1}" for k in range(values.shape[1])]
-    if drop:
-        checks.known("column", drop, names)
+    if drop := _named(drop, names):
         if not (kept := [k for k, name in enumerate(names) if name not in drop]):
             raise ValueError("drop_columns leaves no column")
         values, names = values[:, kept], [names[k] for k in kept]

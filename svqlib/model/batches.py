@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from svqlib import checks
-from svqlib.backend import Array, backend_of
-from svqlib.model import Stage, checked_input
+from svqlib.model.backend import Array, backend_of
+from svqlib.model.stages import Stage, checked_input
 
 _STREAM = 1  # a seed's stream 0 gives its initial values
 _ROWS_AHEAD = 4096  # row numbers that each seed draws, and sends to the device, at a time

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svqlib.backend import Array, backend_of, clipped, namespace
-from svqlib.model import Link, Stage, checked_input, checked_weights, link_of
+from svqlib.model.backend import Array, backend_of, clipped, namespace
+from svqlib.model.stages import Link, Stage, checked_input, checked_weights, link_of
 
 
 class Activity(NamedTuple):

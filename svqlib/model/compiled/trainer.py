@@ -14,14 +14,14 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from svqlib.backend import Array
-from svqlib.batches import Draws, checked_batches
-from svqlib.compiled.cache import compiled_advance
-from svqlib.compiled.lanes import BYTES
-from svqlib.compiled.memory import Plan, packed, plan_for, unpacked
-from svqlib.descent import Course, Record, smallest_normal
-from svqlib.forward import exponent_cap
-from svqlib.model import PARAMETERS, Stage, checked_input
+from svqlib.model.backend import Array
+from svqlib.model.batches import Draws, checked_batches
+from svqlib.model.compiled.cache import compiled_advance
+from svqlib.model.compiled.lanes import BYTES
+from svqlib.model.compiled.memory import Plan, packed, plan_for, unpacked
+from svqlib.model.descent import Course, Record, smallest_normal
+from svqlib.model.forward import exponent_cap
+from svqlib.model.stages import PARAMETERS, Stage, checked_input
 
 _WORK = 2**27  # batch x M x d, summed over a piece's steps: some hundredths of a second
 _GATHERED = 2**20  # numbers copied from a caller's batches for one piece

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from svqlib import checks, descent
-from svqlib.backend import Array, Backend, get_backend
-from svqlib.model import Stage, checked_stages
-from svqlib.progress import progress_bar
-from svqlib.schedule import Schedule, parse_schedule
+from svqlib import checks
+from svqlib.model import descent
+from svqlib.model.backend import Array, Backend, get_backend
+from svqlib.model.progress import progress_bar
+from svqlib.model.schedule import Schedule, parse_schedule
+from svqlib.model.stages import Stage, checked_stages
 
 BIAS_RULES = ("gradient", "printed")
 
@@ -75,7 +76,7 @@ def train(
         backend = get_backend(backend)
         stages = [stage.map(backend.put) for stage in stages]
         if backend.compiled:
-            from svqlib.compiled import trainer  # imports numba
+            from svqlib.model.compiled import trainer  # imports numba
 
             descend = partial(trainer.descend, n_threads=n_threads)
     trained, records = [stage.map(lambda array: array * 1) for stage in stages], []

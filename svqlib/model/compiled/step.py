@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from svqlib.backend import Array
-from svqlib.compiled.kernels import (
+from svqlib.model.backend import Array
+from svqlib.model.compiled.kernels import (
     column_squares,
     column_sums,
     compiled,
@@ -18,8 +18,8 @@ from svqlib.compiled.kernels import (
     product,
     transpose,
 )
-from svqlib.compiled.lanes import filled, larger, largest, load, smaller, store, total, width
-from svqlib.compiled.memory import Plan, arrays
+from svqlib.model.compiled.lanes import filled, larger, largest, load, smaller, store, total, width
+from svqlib.model.compiled.memory import Plan, arrays
 
 
 @compiled

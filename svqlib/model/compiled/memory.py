@@ -10,9 +10,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from svqlib.backend import Array
-from svqlib.compiled.lanes import BYTES
-from svqlib.model import PARAMETERS, Stage, link_of
+from svqlib.model.backend import Array
+from svqlib.model.compiled.lanes import BYTES
+from svqlib.model.stages import PARAMETERS, Stage, link_of
 
 
 class Arrays(NamedTuple):

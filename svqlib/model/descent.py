@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from svqlib.backend import Array, namespace, to_host
-from svqlib.batches import checked_batches
-from svqlib.derivatives import Gradient, backpropagate
-from svqlib.forward import distortions
-from svqlib.model import Stage
-from svqlib.schedule import Phase
+from svqlib.model.backend import Array, namespace, to_host
+from svqlib.model.batches import checked_batches
+from svqlib.model.derivatives import Gradient, backpropagate
+from svqlib.model.forward import distortions
+from svqlib.model.schedule import Phase
+from svqlib.model.stages import Stage
 
 
 class Course(NamedTuple):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from svqlib import checks
-from svqlib.backend import Array, backend_of, namespace
+from svqlib.model.backend import Array, backend_of, namespace
 
 PARAMETERS = ("weights", "biases", "codebook")
 

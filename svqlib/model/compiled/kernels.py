@@ -7,8 +7,8 @@ from typing import Any
 
 from numba import njit
 
-from svqlib.backend import Array
-from svqlib.compiled.lanes import filled, load, nearest_power, store, width
+from svqlib.model.backend import Array
+from svqlib.model.compiled.lanes import filled, load, nearest_power, store, width
 
 _OPTIONS = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 compiled = njit(**_OPTIONS)

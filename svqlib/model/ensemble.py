@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from svqlib import checks
-from svqlib.backend import Backend, get_backend, to_host
-from svqlib.batches import Draws
-from svqlib.model import PARAMETERS, Link, Stage, input_width
-from svqlib.schedule import Schedule
-from svqlib.training import History, Run, train
+from svqlib.model.backend import Backend, get_backend, to_host
+from svqlib.model.batches import Draws
+from svqlib.model.schedule import Schedule
+from svqlib.model.stages import PARAMETERS, Link, Stage, input_width
+from svqlib.model.training import History, Run, train
 
 _STREAM = 0  # a seed's stream 1 gives its batches
 

@@ -11,7 +11,7 @@ from typing import Any
 import numba
 from llvmlite.binding import get_host_cpu_name
 
-from svqlib.compiled import step
+from svqlib.model.compiled import step
 
 _LOCK = threading.Lock()
 

@@ -1,0 +1,103 @@
+"""From the site to a running notebook: the wheel, the repository, and Binder."""
+
+import json
+import os
+import re
+from html import escape
+from pathlib import Path
+from typing import Any
+
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.config import Config
+from sphinx.util.docutils import SphinxDirective
+
+import svqlib
+from svqlib.book import results
+
+WHEEL = f"svqlib-{svqlib.__version__}-py3-none-any.whl"
+
+
+def repository() -> tuple[str, str] | None:
+    """The address and commit that GitHub Actions is building, if it is."""
+    name, commit = os.environ.get("GITHUB_REPOSITORY", ""), os.environ.get("GITHUB_SHA") or "HEAD"
+    if (
+        not name
+        or os.environ.get("GITHUB_SERVER_URL", "https://github.com") != "https://github.com"
+    ):
+        return None
+    if not (re.fullmatch(r"[\w.-]+/[\w.-]+", name) and re.fullmatch(r"\w+", commit)):
+        raise ValueError(f"GITHUB_REPOSITORY must be owner/name, and GITHUB_SHA a commit: {name!r}")
+    return f"https://github.com/{name}", commit
+
+
+def _from_git() -> str:
+    found = repository()
+    return 'pip install "svqlib[book] @ git+{}@{}"'.format(*found) if found else ""
+
+
+def _is_checkout() -> bool:
+    return (results.sources() / "pyproject.toml").is_file()
+
+
+class Install(SphinxDirective):
+    """Every way that this site can offer to get the svqlib that built it."""
+
+    def run(self) -> list[nodes.Node]:
+        self.env.note_reread()
+        up, ways = "../" * self.env.docname.count("/"), []
+        if _is_checkout():
+            link = f'<a href="{up}{WHEEL}" download>the wheel that built this site</a>'
+            ways += [(f"Download {link}, and in its folder:", f'pip install "./{WHEEL}[book]"')]
+        if found := repository():
+            link = f'<a href="{escape(found[0])}">the repository</a>'
+            ways += [(f"To install straight from {link}:", _from_git())]
+        ways += [("In a clone of the repository:", 'pip install ".[book]"')]
+        made: list[nodes.Node] = []
+        for html, command in ways:
+            made += [nodes.raw("", f"<p>{html}</p>", format="html")]
+            made += [nodes.literal_block(command, command, language="bash")]
+        return made
+
+
+def _add_buttons(app: Sphinx, config: Config) -> None:
+    """Binder installs from ``.binder``. Colab would not, so it gets no button."""
+    if found := repository():
+        config.html_theme_options |= {
+            "repository_url": found[0],
+            "repository_branch": found[1],
+            "use_repository_button": True,
+            "launch_buttons": {
+                "binderhub_url": "https://mybinder.org",
+                "notebook_interface": "jupyterlab",
+            },
+        }
+
+
+def _add_downloads(app: Sphinx, failure: Exception | None) -> None:
+    if failure or app.builder.name != "html":
+        return
+    if _is_checkout():
+        from hatchling.builders.wheel import WheelBuilder
+
+        list(
+            WheelBuilder(str(results.sources())).build(
+                directory=str(app.outdir), versions=["standard"]
+            )
+        )
+    for path in Path(app.outdir).glob("_sources/notebooks/*.ipynb") if repository() else ():
+        notebook = json.loads(path.read_text(encoding="utf-8"))
+        for cell in notebook["cells"]:
+            if "install" in cell["metadata"].get("tags", []):
+                cell["source"] = (
+                    f"**To run this notebook**, install svqlib:\n\n```bash\n{_from_git()}\n```"
+                )
+        path.write_text(json.dumps(notebook, indent=1, ensure_ascii=False), encoding="utf-8")
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    """Register the directive and the two steps."""
+    app.add_directive("install", Install)
+    app.connect("config-inited", _add_buttons)
+    app.connect("build-finished", _add_downloads)
+    return {"parallel_read_safe": True, "parallel_write_safe": True}
