@@ -46,4 +46,5 @@ parts:
       - file: book/gpu
       - file: book/performance
       - file: book/testing
+      - file: book/contributing
       - file: book/api

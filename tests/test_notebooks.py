@@ -4,6 +4,7 @@ import json
 import re
 
 import numpy as np
+import pandas as pd
 import papermill
 import pytest
 
@@ -39,6 +40,7 @@ def test_a_stored_notebook(name):
     text = (ROOT / "notebooks" / f"{name}.ipynb").read_text(encoding="utf-8")
     assert len(text) < 1_000_000
     assert not re.search(r"injected-parameters|\"stderr\"|site-packages", text)
+    assert "install" in json.loads(text)["cells"][1]["metadata"]["tags"]
     cells = [cell for cell in json.loads(text)["cells"] if cell["cell_type"] == "code"]
     assert [cell["execution_count"] for cell in cells] == list(range(1, len(cells) + 1)), (
         "not executed"
@@ -149,6 +151,8 @@ def test_the_smallest_settings_run_and_write_nothing(run, tmp_path, name):
         "rounds": 1,
         "n_samples": 100,
         "draws_grid": [1],
+        "n_rows": 256,
+        "n_blocks": 2,
         "backend": "numba" if name == "sensitivity" else "numpy",  # its schedules are the paper's
     }
     given = {key: value for key, value in least.items() if key in defaults(name)}
@@ -213,3 +217,28 @@ def test_a_users_file_and_a_users_folder(run, tmp_path):
         run("your_data", data_path="my.csv", output_dir="out", n_codes=3)
     assert (tmp_path / "out/usage.png").read_text() == "mine"
     assert svqlib.load(tmp_path / "out/model.npz").n_codes == 4
+
+
+@pytest.mark.slow
+def test_an_ordinary_table(run, tmp_path):
+    x, _ = svqlib.data.loop_blocks(1200, 2, np.random.default_rng(0), harmonics=1)
+    frame = pd.DataFrame(x * [1000, 1, 1, 1], columns=["$\\no$", "温度", "c", "d"])
+    frame.iloc[4, 2] = None
+    frame.assign(label=1, fold=2).to_excel(tmp_path / "my.xlsx", sheet_name="one", index=False)
+    given = {"data_path": "my.xlsx", "sheet": "one", "missing": "drop", "n_codes": 8}
+    for standardise in (False, True):
+        executed = run(
+            "your_data",
+            drop_columns="label,fold",
+            standardise=standardise,
+            output_dir="out",
+            **given,
+        )
+        outputs = [o for cell in executed.cells for o in cell.get("outputs", [])]
+        said = " ".join(o["data"]["text/plain"] for o in outputs)
+        assert ("dominates the fit" in said) != standardise
+        for words in ("row 5 (line 6)", "as asked: label, fold", "Features: c, d", "Stability"):
+            assert words in said
+    metrics = json.loads((tmp_path / "out/metrics.json").read_text())
+    rows = (frame.dropna().to_numpy() - metrics["centre"]) / metrics["spread"]
+    assert -svqlib.load(tmp_path / "out/model.npz").score(rows) < 1.5

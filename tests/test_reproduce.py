@@ -15,7 +15,7 @@ import nbformat
 import pytest
 
 from svqlib import cli
-from svqlib.book import publishing, reproduce, results
+from svqlib.book import publishing, reproduce, results, sphinx_install
 
 ROOT = results.sources()
 CELLS = [
@@ -38,9 +38,11 @@ def book(tmp_path, monkeypatch):
     (root / "_toc.yml").write_text(
         "format: jb-book\nroot: book/index\nparts:\n- chapters:\n  - file: notebooks/tiny\n"
     )
-    (root / "book/index.md").write_text("# Front\n\n```{scoreboard}\n```\n")
+    (root / "book/index.md").write_text("# Front\n\n```{scoreboard}\n```\n```{install}\n```\n")
     cells = [nbformat.v4.new_markdown_cell("# Tiny"), *map(nbformat.v4.new_code_cell, CELLS)]
     cells[1].metadata.tags = ["parameters"]
+    cells.append(nbformat.v4.new_markdown_cell("Install it.", metadata={"tags": ["install"]}))
+    monkeypatch.delenv("GITHUB_REPOSITORY", raising=False)
     metadata = results.read_notebook(ROOT, "joint")["metadata"]
     (root / "notebooks").mkdir()
     nbformat.write(
@@ -65,6 +67,7 @@ def test_building_failing_interrupting_and_rebuilding(book, capsys, monkeypatch)
     shutil.copy(out / "notebooks/tiny.ipynb", book / "published.ipynb")
     assert json.loads((out / "claims.json").read_text())[0]["claim"] == "Seed 7"
     assert "Seed 7" in (out / "html/book/index.html").read_text()
+    assert not re.search("github.com|mybinder", (out / "html/notebooks/tiny.html").read_text())
     (out / "html/CNAME").write_text("mine")
     good = contents(out)
 
@@ -89,11 +92,23 @@ def test_building_failing_interrupting_and_rebuilding(book, capsys, monkeypatch)
     published = nbformat.read(book / "published.ipynb", 4)
     del published.cells[2]  # the injected seed
     nbformat.write(published, book / "notebooks/tiny.ipynb")
+    github = {"REPOSITORY": "o/r", "SHA": "abc123", "SERVER_URL": "https://github.com"}
+    for name, value in github.items():
+        monkeypatch.setenv(f"GITHUB_{name}", value)
     monkeypatch.setenv("PROCESSOR", "another")
     assert cli.main(["reproduce", str(out)]) == 0
     assert "did not match the published fingerprints" in capsys.readouterr().out.splitlines()[-1]
     assert "Seed 0" in (out / "html/book/index.html").read_text()
     assert (out / "html/CNAME").read_text() == "mine"
+    for page, address in [
+        ("book/index.html", 'href="https://github.com/o/r"'),
+        (
+            "notebooks/tiny.html",
+            "mybinder.org/v2/gh/o/r/abc123?urlpath=lab/tree/notebooks/tiny.ipynb",
+        ),
+        ("_sources/notebooks/tiny.ipynb", "git+https://github.com/o/r@abc123"),
+    ]:
+        assert address in (out / "html" / page).read_text()
 
 
 @pytest.mark.parametrize(
@@ -166,13 +181,10 @@ def test_a_failed_swap_is_undone(tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_the_wheel_carries_the_book(tmp_path):
-    subprocess.run(
-        [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path],
-        cwd=ROOT,
-        check=True,
-    )
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+@pytest.mark.xdist_group("site")
+def test_the_site_offers_a_wheel_that_carries_the_book(site, tmp_path):
+    assert sphinx_install.WHEEL in (site / "book/rerunning.html").read_text(encoding="utf-8")
+    with zipfile.ZipFile(site / sphinx_install.WHEEL) as wheel:
         wheel.extractall(tmp_path)
     code = "from svqlib.book.results import *; print(sources(), len(collect_claims(sources())))"
     found = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, text=True)
@@ -180,4 +192,4 @@ def test_the_wheel_carries_the_book(tmp_path):
         found.strip()
         == f"{tmp_path.resolve() / 'svqlib/_book'} {len(results.collect_claims(ROOT))}"
     )
-    assert (tmp_path / "svqlib/_book/book/_static/svqlib.css").exists()
+    assert (tmp_path / "svqlib/_book/book/play/model.js").exists()
