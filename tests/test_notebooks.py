@@ -151,7 +151,7 @@ def test_the_smallest_settings_run_and_write_nothing(run, tmp_path, name):
         "rounds": 1,
         "n_samples": 100,
         "draws_grid": [1],
-        "n_rows": 256,
+        "n_rows": 300,
         "n_blocks": 2,
         "backend": "numba" if name == "sensitivity" else "numpy",  # its schedules are the paper's
     }

@@ -120,7 +120,7 @@ RULES: dict[str, Rule] = {
     "picture": _picture,
     "patch_size": lambda name, value: int(checks.choice(name, str(value), ("4", "8", "16"))),
     "same_sizes": _flag,
-    "n_rows": _whole(256, 1_000_000),
+    "n_rows": _whole(300, 1_000_000),
     "data_path": _optional(_text),
     "image_shape": _optional(_wholes(1, 100_000, range(2, 4))),
     "header": _optional(_flag),
