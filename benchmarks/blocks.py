@@ -37,11 +37,13 @@ WITH_BLOCKS: dict[str, Callable[[int, np.random.Generator], Known]] = {
     "parity": lambda rows, rng: svqlib.data.parity_blocks(rows, 4, rng),
     "humps": lambda rows, rng: svqlib.data.independent_blocks(rows, 5, rng),
     "Gaussian factors": lambda rows, rng: _joined([_factor(rows, d, rng) for d in (3, 5, 9)]),
+    "rare flags": lambda rows, rng: _joined([_factor(rows, 4, rng) > 2.3 for _ in range(3)]),
     "three real tables": _real_tables,
 }
 NO_BLOCKS: dict[str, Callable[[int, np.random.Generator], np.ndarray]] = {
     "normal noise": lambda rows, rng: rng.normal(size=(rows, 12)),
     "skewed noise": lambda rows, rng: rng.exponential(size=(rows, 6)),
+    "rare flags, unrelated": lambda rows, rng: rng.random((rows, 20)) < 0.03,
     "one common factor": lambda rows, rng: _factor(rows, 12, rng),
 }
 

@@ -39,6 +39,8 @@ TUNED: dict[str, Maker] = {
     "digits": lambda rng: rng.permutation(datasets.load_digits().data),
     "wine, standardised": lambda rng: rng.permutation(scale(datasets.load_wine().data)),
     "wine, raw": lambda rng: rng.permutation(datasets.load_wine().data),
+    "diabetes": lambda rng: rng.permutation(datasets.load_diabetes().data),
+    "random flags": lambda rng: rng.random((400, 12)) < 0.3,
 }
 UNSEEN: dict[str, Maker] = {
     "colours of a flower": _colours("flower.jpg"),
@@ -51,8 +53,8 @@ UNSEEN: dict[str, Maker] = {
     "32 tight clusters": lambda rng: datasets.make_blobs(
         4000, 20, centers=32, cluster_std=0.1, random_state=0
     )[0],
-    "diabetes": lambda rng: rng.permutation(datasets.load_diabetes().data),
     "breast cancer, raw": lambda rng: rng.permutation(datasets.load_breast_cancer().data),
+    "a few patches of brick": lambda rng: images.patches(images.load("brick"), 5, 400, rng),
 }
 
 

@@ -167,7 +167,7 @@ def with_value(value):
         (lambda m: m.decode(np.zeros((1, 5))), "integers"),
         (lambda m: m.decode([[0]]), "shape"),
         (lambda m: m.fit(FRAME.assign(day=pd.Timestamp(0))), "'day'"),
-        (lambda m: m.fit(FRAME.assign(town="Ely", zip="101")), "'town'.*'zip'"),
+        (lambda m: m.fit(FRAME.assign(town="Ely", gap=pd.NA)), "'town'.*'gap'"),
         (lambda m: m.fit(TEST, sample_weight=-np.ones(len(TEST))), "not negative"),
         (lambda m: m.fit(TEST, sample_weight=[1, 2]), "each of 450 rows"),
         (lambda m: m.partial_fit(TEST, sample_weight=np.zeros(len(TEST))), "above zero"),

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.cluster import KMeans
+from sklearn.datasets import make_blobs
 
 from benchmarks.datasets import TUNED, UNSEEN, split
 from svqlib import SVQ, Stage
@@ -16,7 +17,13 @@ from svqlib.model.backend import get_backend
 
 pytestmark = pytest.mark.filterwarnings("ignore::svqlib.DeadCodeWarning")
 TABLES = TUNED | UNSEEN
-SMALL = ["wine, standardised", "wine, raw", "diabetes", "breast cancer, raw"]
+SMALL = [
+    "wine, standardised",
+    "wine, raw",
+    "diabetes",
+    "breast cancer, raw",
+    "a few patches of brick",
+]
 
 
 def error(train, test, *sizes, **options):
@@ -28,7 +35,7 @@ def k_means(train, test, n_codes):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in TABLES if name not in SMALL])
+@pytest.mark.parametrize("name", [name for name in TABLES if name not in [*SMALL, "random flags"]])
 def test_it_is_never_far_above_k_means_and_below_it_with_many_draws(name):
     train, test = split(TABLES[name], 0)
     one, two, many = (error(train, test, 32, n) / k_means(train, test, 32) for n in (1, 2, 20))
@@ -83,6 +90,7 @@ def test_a_thinned_sample_keeps_sums_and_outliers():
 def test_rows_of_no_weight_have_no_say(options, n_rows):
     x = np.random.default_rng(0).normal(size=(n_rows, 2))
     x[::2] += 1000
+    SVQ(4, 2, **options).fit(np.where(x > 500, 1e20, x), sample_weight=np.arange(n_rows) % 2)
     model = SVQ(4, 2, random_state=0, **options)
     labels = model.fit_predict(x, sample_weight=np.arange(n_rows) % 2)
     assert np.abs(model.codebook_).max() < 10
@@ -154,6 +162,12 @@ def test_partial_fit(name, n_draws, encoding):
         stream.partial_fit(chunk)
     assert stream.score(test) > 1.15 * whole.score(test)
     assert (np.diff(stream.curve_[:, 0]) > 0).all()
+
+
+def test_partial_fit_learns_a_new_cluster():
+    x, y = make_blobs(2000, 5, centers=8, random_state=0)
+    model = SVQ(8, 5, random_state=0).fit(x[y < 7]).partial_fit(x[:1000])
+    assert -model.score(x) < 1.15 * error(x, x, 8, 5)
 
 
 def test_partial_fit_follows_data_that_has_moved():

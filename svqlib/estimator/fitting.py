@@ -26,6 +26,7 @@ class Method(NamedTuple):
     searched: bool
     backend: Backend
     rng: np.random.Generator
+    hurried: bool = False  # whether to spare a small table the extra work that it repays
 
 
 def shifted(stage: Stage, origin: np.ndarray) -> Stage:
@@ -57,13 +58,14 @@ def from_scratch(sample: Sample, how: Method) -> Fit:
     origin = _centre(sample)
     centres, labels = start.best_k_means(sample, how.n_codes, int(how.rng.integers(2**32)))
     cells = start.cells(sample, centres)
+    small = not how.hurried and len(labels) < 1000 and sample.x.size * how.n_codes < 2e6
     if how.n_draws > 1 and not how.searched:
-        sample = smoothed(sample, centres, labels, how.rng)
+        sample = smoothed(sample, centres, labels, 32 * how.n_codes + 1000 * small, how.rng)
     if how.searched:
         rounds = search.ROUNDS if how.n_draws > 1 else 1
         stage, errors = search.fit(sample, cells.stage(how.n_draws, 2), rounds, how.rng)
     else:
-        stage, errors = solver.fit(sample, cells, how.n_draws, how.backend)
+        stage, errors = solver.fit(sample, cells, how.n_draws, how.backend, small)
     return shifted(stage, -origin), errors
 
 
@@ -100,9 +102,12 @@ def followed(
             if row_errors(fresh, memory.x, how.searched) @ memory.weights < errors @ memory.weights:
                 return fresh, [error, curve[-1]]
         return _refined(stage, memory, how)
-    if np.median(errors) * memory.weights.sum() > 4 * usual * total:  # the data has moved
+    excess = np.sort(errors)[: -1 - len(errors) // 50] - usual  # without the odd outlier
+    if excess.size and excess.mean() * memory.weights.sum() > 0.35 * usual * total:  # new ground
         stand_ins = Sample(stage.codebook[forgotten > 0], forgotten[forgotten > 0])
-        return from_scratch(memory.joined(stand_ins), how)
+        fresh, curve = from_scratch(memory.joined(stand_ins), how)
+        if 2 * row_errors(fresh, memory.x, how.searched).sum() < errors.sum():
+            return fresh, [usual, max(usual, curve[-1])]
     # The new rows cannot speak for the old, so they get only their share of a say.
     tame = errors <= _WILD * usual
     if not tame.any():

@@ -27,10 +27,11 @@ def _is_numeric(column: Any) -> bool:
     values = np.asarray(column)
     if values.dtype.kind != "O":
         return values.dtype.kind in "biufc"
-    from pandas.api.types import infer_dtype
-
-    found = infer_dtype(values, skipna=True)
-    return found in ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
+    try:
+        values.astype(np.float64)
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def refuse_other_things(X: Any) -> None:
@@ -40,7 +41,7 @@ def refuse_other_things(X: Any) -> None:
     columns = X.items() if hasattr(X, "columns") and hasattr(X, "items") else ()
     if bad := [f"{name!r} ({c.dtype})" for name, c in columns if not _is_numeric(c)]:
         raise ValueError(
-            "Input must hold numbers, and these columns hold text, dates or the like: "
+            "Input must hold numbers, and these columns hold text, dates or gaps: "
             f"{', '.join(bad)}. Drop or convert them first"
         )
 

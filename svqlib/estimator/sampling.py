@@ -60,17 +60,18 @@ def merged(sample: Sample) -> Sample:
 
 
 def smoothed(
-    sample: Sample, centres: np.ndarray, labels: np.ndarray, rng: np.random.Generator
+    sample: Sample, centres: np.ndarray, labels: np.ndarray, size: int, rng: np.random.Generator
 ) -> Sample:
-    """Against overfitting: copies of a small table's rows, moved by other rows' residuals."""
+    """Against overfitting: about `size` copies of a small table's rows, moved by residuals."""
     (x, weights), n_codes = sample, len(centres)
     are_counts = (weights == weights.round()).all()
     rows = max(len(x), weights.sum() if are_counts else 0)
     if rows >= _ENOUGH * n_codes:
         return sample
-    copies = min(32, int(np.ceil(min(_ENOUGH * n_codes // 2, 4096) / len(x))))
+    copies = min(32, int(np.ceil(min(size, 4096) / len(x))))
     others = rng.choice(len(x), copies * len(x), p=weights / weights.sum())
     # Fitted centres lie closer to their own rows than to new ones, which the divisor undoes.
     reach = min(1, 2 * (n_codes / rows) ** 0.5) / max(0.25, 1 - n_codes / rows) ** 0.5
     moves = reach * rng.choice([-1, 1], (len(others), 1)) * (x - centres[labels])[others]
+    moves *= ((x > x.min(axis=0)) & (x < x.max(axis=0))).any(axis=0)  # a flag stays a flag
     return Sample(np.tile(x, (copies, 1)) + moves, np.tile(weights, copies) / copies)

@@ -17,8 +17,9 @@ from svqlib.model.stages import Stage
 
 Fit = tuple[Stage, list[float]]  # a stage, and its error before and after each iteration
 
-_HEAT, _FINAL = 5, 24  # iterations for each start, and then for the better one
-_COSTLY = 10**7  # rows x features x codes, beyond which the final iterations are halved
+# Iterations for each start and then for the better one; and how far behind the second may begin.
+_SMALL, _USUAL, _LARGE = (15, 60, 2.0), (5, 24, 1.25), (5, 12, 1.25)
+_COSTLY = 10**7  # rows x features x codes, beyond which a problem is large
 _MOST_CODES = 512  # beyond this, the code book is left as k-means made it
 _MOST_KEPT = 2**22  # probabilities that are kept for the backward pass, not computed again
 
@@ -136,18 +137,19 @@ def _softened(problem: Problem, cells: Cells, n_draws: int, power: int, saturati
     return error(power), power, cells.stage(n_draws, power, saturating)
 
 
-def fit(sample: Sample, cells: Cells, n_draws: int, backend: Backend) -> Fit:
+def fit(sample: Sample, cells: Cells, n_draws: int, backend: Backend, small: bool) -> Fit:
     """Soften the `cells` in both ways, and go on with the one that then does better."""
     problem = Problem(sample, len(cells.centres), backend)
     costly = sample.x.size * len(cells.centres) > _COSTLY
+    heat, final, behind = _SMALL if small else _LARGE if costly else _USUAL
     with threads().limit(limits=1, user_api="blas"):  # the products are small
         if n_draws == 1:  # mixing never pays
             return refined(problem, _softened(problem, cells, 1, 10, False)[2], 1)
         error, power, stage = _softened(problem, cells, n_draws, 2, False)
         starts = [stage]
         rival_error, _, rival = _softened(problem, cells, n_draws, power, True)
-        if rival_error < 1.25 * error:
+        if rival_error < behind * error:
             starts.append(rival)
-        stage, errors = min((refined(problem, s, _HEAT) for s in starts), key=lambda f: f[1][-1])
-        stage, later = refined(problem, stage, _FINAL // (1 + costly))
+        stage, errors = min((refined(problem, s, heat) for s in starts), key=lambda f: f[1][-1])
+        stage, later = refined(problem, stage, final)
     return stage, errors + later[1:]

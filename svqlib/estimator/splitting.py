@@ -1,6 +1,5 @@
 """``split_features``: several fits propose blocks, and shuffling puts each one to the test."""
 
-import warnings
 from collections.abc import Sequence
 from itertools import combinations
 from typing import Any, NamedTuple
@@ -17,8 +16,10 @@ from sklearn.utils.validation import check_array
 from svqlib import checks
 from svqlib.blocks import Block
 from svqlib.estimator import fitting, inputs
-from svqlib.estimator.scaling import scaled
-from svqlib.estimator.svq import SVQ, DeadCodeWarning
+from svqlib.estimator.sampling import Sample, merged
+from svqlib.model.backend import get_backend
+from svqlib.model.forward import respond
+from svqlib.model.stages import Stage
 
 _MOST_ROWS, _MOST_TRIED = 3000, 48  # rows that are used, and groups that are tested
 _BOUND, _FREE, _LEAK = 6, 3.5, 0.05  # two limits in standard errors, and one as a share
@@ -43,15 +44,14 @@ class Split(NamedTuple):
 class _Witness:
     """One fit, and rows that it has not seen."""
 
-    def __init__(self, model: SVQ, unseen: np.ndarray, rng: np.random.Generator) -> None:
-        self.stage, self.rng = model.stages_[0], rng
-        self.x = scaled(unseen, model.mean_, model.scale_, np.dtype(np.float64))
+    def __init__(self, stage: Stage, unseen: np.ndarray, rng: np.random.Generator) -> None:
+        self.stage, self.x, self.rng = stage, unseen, rng
         self.errors = fitting.row_errors(self.stage, self.x, False)
         self._rises: dict[Group, np.ndarray] = {}
         # Inside a small cell even a curved dependence is a slope, so covariance can see it.
         self.affinity = sum(
             p.sum() * np.atleast_2d(np.cov(self.x.T, aweights=p, bias=True)) ** 2
-            for p in model.transform(unseen).T
+            for p in respond(stage, unseen).p.T
             if p.sum() > 0
         )
 
@@ -144,7 +144,7 @@ def split_features(
     rng = np.random.default_rng(inputs.seed_of(random_state))
     x = x[rng.choice(len(x), min(len(x), _MOST_ROWS), replace=False)]
     features = np.flatnonzero((x != x[0]).any(axis=0))
-    checks.whole("n_codes", n_codes, 2)
+    checks.whole("n_codes", n_codes, 2, 512)
     checks.whole("n_draws", n_draws)
     checks.whole("n_fits", n_fits, 2)
     if n_blocks is not None:
@@ -152,12 +152,14 @@ def split_features(
     codebook = np.zeros((n_fits * n_codes, x.shape[1]))
     if len(features) == 0:
         return Split([], 1.0, codebook)
-    halves, witnesses = np.array_split(rankdata(x[:, features], axis=0) / len(x), 2), []
+    halves = np.array_split(rankdata(x[:, features], axis=0) / (len(x) + 1) - 0.5, 2)
+    how = fitting.Method(n_codes, n_draws, False, get_backend("numpy"), rng, hurried=True)
+    witnesses = []
     for k in range(n_fits):
-        with warnings.catch_warnings(action="ignore", category=DeadCodeWarning):
-            model = SVQ(n_codes, n_draws, random_state=rng).fit(halves[k % 2])
-        codebook[k * n_codes : (k + 1) * n_codes, features] = model.codebook_ - model.mean_
-        witnesses.append(_Witness(model, halves[1 - k % 2], rng))
+        seen, unseen = halves[k % 2], halves[1 - k % 2]
+        stage, _ = fitting.from_scratch(merged(Sample(seen, np.ones(len(seen)))), how)
+        codebook[k * n_codes : (k + 1) * n_codes, features] = stage.codebook
+        witnesses.append(_Witness(stage, unseen, rng))
     found = [_labels(some, n_blocks) for some in (witnesses, witnesses[::2], witnesses[1::2])]
     stability = np.mean([max(0, adjusted_rand_score(*pair)) for pair in combinations(found, 2)])
     return Split(_described(found[0], features, codebook), float(stability), codebook)

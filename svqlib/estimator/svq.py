@@ -259,7 +259,11 @@ class SVQ(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     def _measure_usage(self, data: Sample, warn: bool) -> None:
         """Blend these rows' usage with that of the earlier ones."""
         (x, weights), n_codes = data, len(self.usage_)
-        total = sum(weights[rows] @ p for rows, p in self._posteriors(x))
+        total = np.zeros(n_codes)
+        for part in chunks(*x.shape):
+            counted = slice(None) if weights[part].all() else weights[part] > 0
+            for rows, p in self._posteriors(x[part][counted]):
+                total += weights[part][counted][rows] @ p
         enough = 10 * n_codes  # rows, before a stream's usage says anything
         reported = self.n_dead_codes_ if self.n_samples_seen_ >= enough else 0
         # The model moves, so count no more than 100 earlier rows a code.

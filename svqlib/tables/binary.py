@@ -24,7 +24,8 @@ def read_sheet(file: Path, sheet: str | int | None, notes: list[str]) -> list[Ro
     """The cells of a workbook's one table, or of the `sheet` with this name or number (from 0)."""
     try:
         with open(file, "rb") as stream, warnings.catch_warnings(action="ignore"):  # of styles
-            book = pd.read_excel(stream, None, header=None, dtype=str, engine="openpyxl")
+            blank = {"keep_default_na": False, "na_values": [""]}
+            book = pd.read_excel(stream, None, header=None, dtype=str, engine="openpyxl", **blank)
     except Exception as error:  # zipfile, the XML parser and openpyxl each fail in their own way
         raise ValueError(f"it is damaged, or a zip file that is not .xlsx ({error})") from None
     if isinstance(sheet, int) and str(sheet) not in book:

@@ -52,7 +52,7 @@ def chosen(
         elif name not in keep and k not in numeric:
             left_out["as empty" if all(map(is_missing, cells)) else "as text"].append(k)
         elif name not in keep and _is_id(
-            "id" if k == 0 and any(given) and not given[0] else name, cells
+            "id" if any(given) and not any(given[: k + 1]) else name, cells
         ):
             left_out["as ids"].append(k)
     said = [

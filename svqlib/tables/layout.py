@@ -8,9 +8,9 @@ from svqlib.tables.numerals import is_number, is_text, parse
 from svqlib.tables.text import Row, usual_width
 
 ID_NAME = re.compile(
-    r"(?i:(.*[ _.-])?id|id[ _.-].*|index|idx|row|no\.?|nr\.?|#|unnamed: 0)|.*[a-z](Id|ID)"
+    r"(?i:(.*[ _.-])?id|id[ _.-].*|index|idx|row|no\.|nr\.?|#|unnamed: 0)|[Nn]o|.*[a-z](Id|ID)"
 )
-_SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average):?", re.IGNORECASE)
+_SUMMARY = re.compile(r"(?i)((grand |sub)?totals?|summe|gesamt|sum|mean|average|all|sd)( \(.*)?:?")
 
 
 def _is_remark(row: Row, width: int) -> bool:
@@ -50,9 +50,10 @@ def _looks_like_labels(first: list[str], others: list[list[str]]) -> bool:
     even = [np.ptp(np.diff(row)) < 0.05 * abs(steps[0]) for row in [top, *below]]
     return bool(
         counting
-        or (whole and len(top) > 2 and (fractions or 1900 <= min(top) <= max(top) <= 2100))
+        or (whole and len(top) > 2 and fractions)
+        or (whole and 1900 <= min(top) <= max(top) <= 2100 and (len(top) > 2 or span > 200))
         or (len(top) > 3 and even[0] and np.mean(even) <= 0.5)
-        or (len(rest) > 3 and np.abs(rest[:, None] - top).min() > 3 * span)
+        or (len(rest) > 3 and max(min(top) - rest.max(), rest.min() - max(top)) > 3 * span)
     )
 
 
@@ -85,7 +86,7 @@ def _split_top(
             candidates,
             key=lambda r: (
                 len(r.cells) == width,
-                sum(map(bool, r.cells)),
+                sum(any(map(str.isalnum, cell)) for cell in r.cells[1:]),
                 any(map(ID_NAME.fullmatch, r.cells)),
             ),
         )
@@ -96,10 +97,11 @@ def _split_top(
         ] + body
     if header is False or len(body[0].cells) != width:
         return None, body
-    for line, (mark, *cells) in reversed([row for row in comments if row.line < body[0].line]):
-        named = Row(line, [mark.lstrip("# "), *cells])  # as np.savetxt writes a header
-        if len(named.cells) == width and any(named.cells) and (header or _is_words(named, columns)):
-            return named, body
+    # np.savetxt writes a header as a comment. Take the last that fits, and is least like a sentence.
+    bare = [Row(r.line, [c.lstrip("# ").rstrip(",") for c in r.cells]) for r in reversed(comments)]
+    bare = [r for r in bare if r.line < body[0].line and len(r.cells) == width and any(r.cells)]
+    if named := [row for row in bare if header or _is_words(row, columns)]:
+        return min(named, key=lambda row: "".join(row.cells).count(" ")), body
     if header or _first_is_header(body, columns):
         return body[0], body[1:]
     under_one_name = width == 2 and above and len(above[-1].cells) == 1
@@ -109,6 +111,19 @@ def _split_top(
             "set delimiter to ';' for the first, or header to false for the second"
         )
     return None, body
+
+
+def _is_footer(body: list[Row], width: int, has_ids: bool) -> bool:
+    """Whether the last row is a summary or a footnote. A name with its values missing is not."""
+    *earlier, last = body
+    k, label = next((k, cell) for k, cell in enumerate(last.cells) if cell)
+    if _SUMMARY.fullmatch(label) or (has_ids and k):
+        return not any(
+            row.cells[k : k + 1] == [label] and row.cells[0] for row in earlier if is_text(label)
+        )
+    return _is_remark(last, width) and (
+        len(last.cells) != width or not is_text(earlier[-1].cells[0])
+    )
 
 
 def _require_width(row: Row, width: int) -> None:
@@ -123,9 +138,9 @@ def _names(heading: Row, body: list[Row], width: int) -> list[str]:
     names, first = heading.cells, [row.cells[0] for row in body]
     if len(names) == width - 1 and not any(row.cells[width - 1] for row in body):
         names = [*names, ""]  # the rows end in a delimiter
-    counted = first == [str(k + 1) for k in range(len(body))]
+    counted = first in ([str(k + start) for k in range(len(body))] for start in (0, 1))
     if len(names) == width - 1 and (counted or all(map(is_text, first))):
-        names = ["", *names]  # R writes no name over its row names
+        names = ["", *names]  # R and pandas may write no name over the row names
     _require_width(Row(heading.line, names), width)
     return names[:width]
 
@@ -144,12 +159,10 @@ def find_table(
             r for r in comments if len(r.cells) == width and any(map(is_number, _cells(r, columns)))
         ]
         rows = sorted(rows + named)
+        notes += [f'Read {len(named)} line(s) that begin with "#" as data.'] * bool(named)
     heading, body = _split_top(rows, comments, width, header) if width else (None, [])
-    while len(body) > 1 and (
-        _SUMMARY.fullmatch(body[-1].cells[0])
-        or _is_remark(body[-1], width)  # but a row name with its values missing is no footnote
-        and (len(body[-1].cells) != width or not is_text(body[-2].cells[0]))
-    ):
+    has_ids = bool(heading and ID_NAME.fullmatch(heading.cells[0]))
+    while len(body) > 1 and _is_footer(body, width, has_ids):
         body.pop()
     if not body:
         raise ValueError("it has no rows of numbers")
