@@ -22,8 +22,8 @@ SMALL = [
     "wine, raw",
     "diabetes",
     "breast cancer, raw",
-    "a few patches of brick",
 ]
+BEHIND = ["random flags", "a few patches of brick"]  # small, and the paper's rule does better
 
 
 def error(train, test, *sizes, **options):
@@ -35,7 +35,7 @@ def k_means(train, test, n_codes):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", [name for name in TABLES if name not in [*SMALL, "random flags"]])
+@pytest.mark.parametrize("name", [name for name in TABLES if name not in SMALL + BEHIND])
 def test_it_is_never_far_above_k_means_and_below_it_with_many_draws(name):
     train, test = split(TABLES[name], 0)
     one, two, many = (error(train, test, 32, n) / k_means(train, test, 32) for n in (1, 2, 20))

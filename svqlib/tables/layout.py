@@ -97,7 +97,7 @@ def _split_top(
         ] + body
     if header is False or len(body[0].cells) != width:
         return None, body
-    # np.savetxt writes a header as a comment. Take the last that fits, and is least like a sentence.
+    # np.savetxt writes a header as a comment. Take the one that is least like a sentence.
     bare = [Row(r.line, [c.lstrip("# ").rstrip(",") for c in r.cells]) for r in reversed(comments)]
     bare = [r for r in bare if r.line < body[0].line and len(r.cells) == width and any(r.cells)]
     if named := [row for row in bare if header or _is_words(row, columns)]:
