@@ -99,10 +99,10 @@ def test_its_diagnosis_is_svqlibs(js):
     assert kinds == set(svqlib.diagnostics.KINDS)
 
 
-def kinds(js, link, changes=(), n_seeds=20):
-    """For the first schedule and one more after each change, the kind that each seed ends on."""
+def kinds(js, link, changes=()):
+    """For the first schedule and one more after each change, the kind that 20 seeds end on."""
     found = js(
-        """(link, changes, length) => Array.from({ length }, (_, seed) => {
+        """(link, changes) => Array.from({ length: 20 }, (_, seed) => {
           const run = new Experiment(config, settingsOf(`${link}&seed=${seed}`));
           return [{}, ...changes].map((change) => {
             Object.assign(run.settings.values, change);
@@ -112,18 +112,16 @@ def kinds(js, link, changes=(), n_seeds=20):
         })""",
         link,
         list(changes),
-        n_seeds,
     )
     return np.array(found).T
 
 
-@pytest.mark.parametrize("name", PAPER)
-def test_a_preset_reaches_its_kind(js, name):
-    kind = name if name in ("joint", "invariant") else "factorial"
-    assert np.mean(kinds(js, f"#preset={name}") == kind) >= evidence.USUALLY
+@pytest.mark.parametrize("name", ["independent", "factorial", "factorial_two_stage"])
+def test_a_factorial_preset(js, name):
+    assert np.mean(kinds(js, f"#preset={name}") == "factorial") >= evidence.USUALLY
 
 
-# The page's things to try.
+# The page's things to try. The second and third begin with the two other presets.
 TRIES = {
     "#preset=joint&epsilon=0.5": [("joint", {}), ("factorial", {"n": 20}), ("joint", {"n": 3})],
     "#preset=joint": [("joint", {}), (None, {"n": 20}), ("factorial", {"epsilon": 0.5})],
@@ -138,7 +136,7 @@ def test_a_thing_to_try_happens(js, link):
     assert f'href="{link.replace("&", "&amp;")}"' in text
     assert text.count('class="svq-try"') == len(TRIES)
     wanted, changes = zip(*TRIES[link])
-    for kind, found in zip(wanted, kinds(js, link, changes[1:], 5), strict=True):
+    for kind, found in zip(wanted, kinds(js, link, changes[1:]), strict=True):
         assert np.mean(found == kind if kind else found != "factorial") >= evidence.USUALLY, found
 
 
