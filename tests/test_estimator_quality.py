@@ -116,7 +116,7 @@ def test_the_search_all_but_always_finds_the_best_choice():
     best = np.square(x[:, None] - every).sum(axis=2).min(axis=1)
     wide, narrow = (
         np.isclose(np.square(x - codebook[codes].mean(axis=1)).sum(axis=1), best).mean()
-        for codes in (search.searched_codes(x, codebook, 4, width) for width in (search.BEAM, 1))
+        for codes in (search.Searcher(codebook, 4, width).codes(x) for width in (search.BEAM, 1))
     )
     assert narrow < 0.9 < wide
 

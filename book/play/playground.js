@@ -83,14 +83,10 @@ export const playground = (root, config, compact) => {
     });
     return { name, node };
   });
-  const buttons = {
-    train: button("Train", train),
-    pause: button("Pause", () => advance(false)),
-    step: button("Step", () => advance(true)),
-    reset: button("Reset", () => begin(run.settings, "")),
-  };
+  const go = button("Train", train), reset = button("Reset", () => begin(run.settings, ""));
+  const pause = button("Pause", () => advance(false)), step = button("Step", () => advance(true));
   const copyCommand = button("Copy papermill command", () => copy(papermill(config, run.settings)));
-  buttons.train.classList.add("svq-main");
+  go.classList.add("svq-main");
 
   function draw() {
     const { found, steps, settings: { values } } = run;
@@ -122,20 +118,19 @@ export const playground = (root, config, compact) => {
 
   /** Some browsers refuse more than a few changes of address a second. */
   function writeAddress() {
-    if (compact) return;
-    const write = () => history.replaceState(null, "", address(config, run.settings));
-    if (writing) return;
-    write();
+    if (compact || writing) return;
+    history.replaceState(null, "", address(config, run.settings));
     writing = setTimeout(() => {
       writing = 0;
       if (linked() && location.hash !== address(config, run.settings)) writeAddress();
     }, 400);
   }
 
-  /** @type {(settings: import("./settings.js").Settings, note: string) => void} */
-  function begin(settings, note) {
+  /** @type {(settings: import("./settings.js").Settings, note: string, going?: boolean) => void} */
+  function begin(settings, note, going = false) {
     pacer.running = false;
     run = new Experiment(config, settings);
+    if (going) pacer.start();
     say(message, note);
     showSettings();
     writeAddress();
@@ -164,12 +159,11 @@ export const playground = (root, config, compact) => {
     if (name === "closest") values.furthest = Math.max(value, values.furthest);
     if (name === "furthest") values.closest = Math.min(value, values.closest);
     if (name !== "a" && name !== "b") {
-      if (CONTROLS[name].live && run.steps) {
-        run.carryOn();
-        run.look();
-        const link = compact ? "" : " A link or copied code uses the new setting from the start.";
-        say(message, `Changed at step ${run.steps}: the schedule restarts from this model.${link}`);
-      } else begin(run.settings, "");
+      if (!CONTROLS[name].live || !run.steps) return begin(run.settings, "", going);
+      run.carryOn();
+      run.look();
+      const link = compact ? "" : " A link or copied code uses the new setting from the start.";
+      say(message, `Changed at step ${run.steps}: the schedule restarts from this model.${link}`);
       if (going) pacer.start();
     }
     showSettings();
@@ -191,7 +185,6 @@ export const playground = (root, config, compact) => {
 
   /** @type {(...names: string[]) => HTMLElement} */
   const panel = (...names) => box("controls", ...names.map((name) => controls[name].node));
-  const { train: go, pause, step, reset } = buttons;
   const shown = presets.filter(({ name }) => !compact || name !== "factorial_two_stage");
   const choices = box("row", box("label", "Simulation"), ...shown.map(({ node }) => node));
   if (compact) {

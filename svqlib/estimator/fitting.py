@@ -45,8 +45,7 @@ def _centre(sample: Sample) -> np.ndarray:
 def row_errors(stage: Stage, x: np.ndarray, searched: bool) -> np.ndarray:
     """Each row's squared error, expected or searched."""
     if searched:
-        codes = search.searched_codes(x, stage.codebook, stage.n_draws)
-        return np.square(x - search.shares(codes, stage.n_codes) @ stage.codebook).sum(axis=1)
+        return search.Searcher(stage.codebook, stage.n_draws).errors(x)
     origin = np.median(stage.codebook, axis=0)
     stage, parts = shifted(stage, origin), chunks(len(x), max(stage.weights.shape))
     rows = (x[part] - origin for part in parts)

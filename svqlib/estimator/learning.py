@@ -123,12 +123,14 @@ def learn(model: "SVQ", data: Sample, fresh: bool, whole: bool) -> None:
     sample = merged(sample)
     if not fresh:
         return _follow(model, sample, added, how)
-    if not phases:
-        _begin(model, data if len(data.x) > size else sample, how.n_codes)
-    sample = Sample(_scale(model, sample.x), sample.weights)
-    if phases:
-        stage, errors = search.fit(sample, model.stages_[0].map(np.float64), search.ROUNDS, rng)
+    if phases:  # the paper's rule has made a code book for the search to start from
+        first, *later = model.stages_
+        sample = Sample(_scale(model, sample.x), sample.weights)
+        stage, errors = search.fit(sample, first.map(np.float64), search.ROUNDS, rng)
+        model.stages_ = [stage, *later]
     else:
+        _begin(model, data if len(data.x) > size else sample, how.n_codes)
+        sample = Sample(_scale(model, sample.x), sample.weights)
         stage, errors = fitting.from_scratch(sample, how)
-    model.stages_ = [stage, *(model.stages_[1:] if phases else [])]
+        model.stages_ = [stage]
     _record(model, errors)

@@ -9,20 +9,28 @@ from svqlib.model.batches import chunks
 NORM = 2.0  # the RMS length of a scaled row, close to that of the paper's inputs
 
 
+def counted_chunks(weights: np.ndarray, width: int) -> Iterator[slice | np.ndarray]:
+    """Chunks of the rows that have any weight. The others may hold anything, so none is read."""
+    for rows in chunks(len(weights), width):
+        if weights[rows].all():
+            yield rows
+        elif weights[rows].any():
+            yield rows.start + np.flatnonzero(weights[rows])
+
+
 def centre_and_scale(x: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, float]:
     """The mean row, and the divisor that gives rows an RMS length of NORM (0 if all are equal)."""
 
     def parts(origin: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        for rows in chunks(*x.shape):
-            kept = slice(None) if weights[rows].all() else weights[rows] > 0
-            yield x[rows][kept] - origin, weights[rows][kept, None]
+        for rows in counted_chunks(weights, x.shape[1]):
+            yield x[rows] - origin, weights[rows, None]
 
     # Measuring from a row keeps constant columns exactly constant.
-    first = next(x[r][weights[r].argmax()] for r in chunks(*x.shape) if weights[r].any())
-    first, whole = first.astype(np.float64), weights.sum()
+    rows = next(counted_chunks(weights, x.shape[1]))
+    first, whole = x[rows][weights[rows].argmax()].astype(np.float64), weights.sum()
     total, span = np.zeros_like(first), 0.0
     for offsets, w in parts(first):
-        span = max(span, offsets.max(initial=0), -offsets.min(initial=0))
+        span = max(span, offsets.max(), -offsets.min())
         total += np.multiply(offsets, w, out=offsets).sum(axis=0)
     mean = first + total / whole
     if not np.isfinite(mean).all():

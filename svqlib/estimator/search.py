@@ -61,24 +61,34 @@ def _improve(codes: np.ndarray, costs: np.ndarray, pairs: np.ndarray) -> None:
         active, costs = active[changed], costs[changed]
 
 
-def searched_codes(x: np.ndarray, codebook: np.ndarray, n: int, width: int = BEAM) -> np.ndarray:
-    """For each row, n indices whose code vectors' average is near it, in rising order."""
-    width = max(1, min(width, 512 // n))  # a long beam search would cost more than it gains
-    centre = np.median(codebook, axis=0)
-    parts = (codebook - centre) / n
-    pairs, codes = parts @ parts.T, np.empty((len(x), n), np.intp)
-    for rows in chunks(len(x), 2 * width * max(len(parts), n)):
-        costs = np.diag(pairs) / 2 - (x[rows] - centre) @ parts.T
-        codes[rows] = _beam_search(costs, pairs, n, width)
-        _improve(codes[rows], costs, pairs)
-    return np.sort(codes, axis=1)
+class Searcher:
+    """A code book with the products of its pairs, which are costly and serve every row."""
 
+    def __init__(self, codebook: np.ndarray, n: int, width: int = BEAM) -> None:
+        self.codebook, self.n = codebook, n
+        self.width = max(1, min(width, 512 // n))  # a long beam search costs more than it gains
+        self.centre = np.median(codebook, axis=0)
+        self.parts = (codebook - self.centre) / n
+        self.pairs = self.parts @ self.parts.T
 
-def shares(codes: np.ndarray, n_codes: int) -> csr_array:
-    """The share of each row's indices that each code has, ``(rows, M)``."""
-    ends = np.arange(0, codes.size + 1, codes.shape[1])
-    values = np.full(codes.size, 1 / codes.shape[1])
-    return csr_array((values, codes.ravel(), ends), shape=(len(codes), n_codes))
+    def codes(self, x: np.ndarray) -> np.ndarray:
+        """For each row, n indices whose code vectors' average is near it, in rising order."""
+        codes = np.empty((len(x), self.n), np.intp)
+        for rows in chunks(len(x), 2 * self.width * max(len(self.parts), self.n)):
+            costs = np.diag(self.pairs) / 2 - (x[rows] - self.centre) @ self.parts.T
+            codes[rows] = _beam_search(costs, self.pairs, self.n, self.width)
+            _improve(codes[rows], costs, self.pairs)
+        return np.sort(codes, axis=1)
+
+    def shares(self, x: np.ndarray) -> csr_array:
+        """The share of each row's indices that each code has, ``(rows, M)``."""
+        codes = self.codes(x).ravel()
+        ends, values = np.arange(0, codes.size + 1, self.n), np.full(codes.size, 1 / self.n)
+        return csr_array((values, codes, ends), shape=(len(x), len(self.codebook)))
+
+    def errors(self, x: np.ndarray) -> np.ndarray:
+        """Each row's squared error."""
+        return np.square(x - self.shares(x) @ self.codebook).sum(axis=1)
 
 
 def fit(
@@ -89,7 +99,7 @@ def fit(
     codebook, n, errors = stage.codebook, stage.n_draws, []
     noise = np.zeros_like(codebook)
     for done in range(rounds + 1):
-        p = shares(searched_codes(x, codebook + noise, n, width=1), len(codebook))
+        p = Searcher(codebook + noise, n, width=1).shares(x)
         weighted = (p * weights[:, None]).T.tocsr()
         gram, tiny = (weighted @ p).toarray(), max(inertia, 1e-3 * np.median(weights) / n**2)
         codebook = least_squares(gram, weighted @ x, codebook, tiny)

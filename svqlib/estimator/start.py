@@ -17,7 +17,7 @@ threads = cache(ThreadpoolController)  # finding the libraries is slow, so do it
 
 
 def k_means(
-    sample: Sample, n_codes: int, seed: int, **options: float | np.ndarray
+    sample: Sample, n_codes: int, seed: int, **options: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Cluster centres, repeated if the sample has too few rows, and each row's cluster."""
     # One thread, because the order in which several add up their shares is not repeatable.

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from svqlib.blocks import Block, find_blocks
 from svqlib.estimator import file, fitting, inputs, search
 from svqlib.estimator.learning import ENCODINGS, learn
 from svqlib.estimator.sampling import Sample
-from svqlib.estimator.scaling import scaled
+from svqlib.estimator.scaling import counted_chunks, scaled
 from svqlib.files import PathLike
 from svqlib.model import coding
 from svqlib.model.backend import Backend, get_backend, to_host
@@ -25,6 +26,8 @@ from svqlib.model.stages import Stage
 
 _DEAD = 0.05  # of an even share; a small but real cluster stays above this
 _LARGE_BIAS = 1000  # beyond this, float32 would blur the probabilities
+
+Chunks = Iterator[tuple[slice | np.ndarray, np.ndarray]]  # which rows, and their values
 
 
 class DeadCodeWarning(UserWarning):
@@ -142,9 +145,9 @@ class SVQ(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
             inputs.seed_of(self.random_state if random_state is None else random_state)
         )
         out = np.empty((len(x), first.n_draws), coding.index_type(first.n_codes))
-        if self._searches():
+        if searcher := self._searcher(first):
             for rows, part in self._scaled(x, first.n_draws):
-                out[rows] = search.searched_codes(part, first.codebook, first.n_draws)
+                out[rows] = searcher.codes(part)
         else:
             for rows, p in self._posteriors(x, first.n_draws):
                 out[rows] = coding.sample_codes(p, first.n_draws, rng)
@@ -164,10 +167,9 @@ class SVQ(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         """Minus the expected squared error per row of ``decode(encode(X))``: -(D1 + D2) / 2."""
         x, stage = self._checked(X), self.stages_[0].map(np.float64)
         weights = inputs.row_weights(sample_weight, len(x))
-        total = sum(
-            fitting.row_errors(stage, part, self._searches()) @ weights[rows]
-            for rows, part in self._scaled(x)
-        )
+        searcher = self._searcher(stage)
+        errors = searcher.errors if searcher else partial(fitting.row_errors, stage, searched=False)
+        total = sum(errors(part) @ weights[rows] for rows, part in self._scaled(x))
         return float(-total / weights.sum() * self.scale_ * self.scale_)
 
     @property
@@ -221,26 +223,33 @@ class SVQ(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         inputs.refuse_other_things(X)
         return inputs.finite_rows(validate_data(self, X, reset=fresh, ensure_all_finite=False))
 
-    def _searches(self) -> bool:
-        return checks.choice("encoding", self.encoding, ENCODINGS) == "search"
+    def _searcher(self, stage: Stage) -> search.Searcher | None:
+        searches = checks.choice("encoding", self.encoding, ENCODINGS) == "search"
+        return search.Searcher(stage.codebook, stage.n_draws) if searches else None
 
     def _scaled(
-        self, x: np.ndarray, width: int = 1, dtype: Any = np.float64
-    ) -> Iterator[tuple[slice, np.ndarray]]:
-        for rows in chunks(len(x), max(*self.stages_[0].weights.shape, width)):
+        self,
+        x: np.ndarray,
+        width: int = 1,
+        dtype: Any = np.float64,
+        weights: np.ndarray | None = None,
+    ) -> Chunks:
+        width = max(*self.stages_[0].weights.shape, width)
+        for rows in chunks(len(x), width) if weights is None else counted_chunks(weights, width):
             yield rows, scaled(x[rows], self.mean_, self.scale_, dtype)
 
-    def _posteriors(self, x: np.ndarray, width: int = 1) -> Iterator[tuple[slice, np.ndarray]]:
+    def _posteriors(
+        self, x: np.ndarray, width: int = 1, weights: np.ndarray | None = None
+    ) -> Chunks:
         first = self.stages_[0]
-        if self._searches():
-            for rows, part in self._scaled(x, first.n_draws):
-                codes = search.searched_codes(part, first.codebook, first.n_draws)
-                yield rows, search.shares(codes, first.n_codes).toarray()
+        if searcher := self._searcher(first):
+            for rows, part in self._scaled(x, first.n_draws, weights=weights):
+                yield rows, searcher.shares(part).toarray()
             return
         dtype = inputs.float_type(x) if abs(first.biases).max() < _LARGE_BIAS else np.float64
         put = get_backend(self.backend).put
         stage = first.map(lambda array: put(array.astype(dtype)))
-        for rows, part in self._scaled(x, width, dtype):
+        for rows, part in self._scaled(x, width, dtype, weights):
             yield rows, to_host(posteriors([stage], put(part))[0])
 
     def _learn(self, X: ArrayLike, weights: ArrayLike | None, fresh: bool, whole: bool) -> Self:
@@ -259,16 +268,12 @@ class SVQ(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     def _measure_usage(self, data: Sample, warn: bool) -> None:
         """Blend these rows' usage with that of the earlier ones."""
         (x, weights), n_codes = data, len(self.usage_)
-        total = np.zeros(n_codes)
-        for part in chunks(*x.shape):
-            counted = slice(None) if weights[part].all() else weights[part] > 0
-            for rows, p in self._posteriors(x[part][counted]):
-                total += weights[part][counted][rows] @ p
+        total = sum(weights[rows] @ p for rows, p in self._posteriors(x, weights=weights))
         enough = 10 * n_codes  # rows, before a stream's usage says anything
         reported = self.n_dead_codes_ if self.n_samples_seen_ >= enough else 0
         # The model moves, so count no more than 100 earlier rows a code.
         earlier = self.weight_seen_ * min(1, 100 * n_codes / max(1, self.n_samples_seen_))
-        earlier *= self.usage_.any()
+        earlier *= self.usage_.any()  # and none, if it has just started again
         self.usage_ = (self.usage_ * earlier + total) / (earlier + weights.sum())
         self.n_samples_seen_ += len(x)
         self.weight_seen_ += float(weights.sum())
